@@ -1,0 +1,361 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include "cache/cache.h"
+
+#include <assert.h>
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    MIN_BUCKET_BITS = 6,
+    EVACUATION_BUCKETS = 256, /* about a megabyte of copying under the owner's lock */
+};
+
+struct cache {
+    struct pool *pool;
+    struct frame **buckets;
+    unsigned bucket_bits;
+    struct list spare; /* next to leave first */
+    struct list kept;  /* longest kept first */
+    uint64_t transit_limit;
+    struct cache_counters counters;
+};
+
+static size_t bucket_count(const struct cache *cache)
+{
+    return (size_t)1 << cache->bucket_bits;
+}
+
+static struct frame **bucket_of(const struct cache *cache, uint64_t page)
+{
+    return &cache->buckets[page * UINT64_C(0x9e3779b97f4a7c15) >> (64 - cache->bucket_bits)];
+}
+
+static struct frame **slot_of(const struct cache *cache, uint64_t page)
+{
+    struct frame **slot = bucket_of(cache, page);
+    while (*slot && (*slot)->page != page)
+        slot = &(*slot)->next_in_bucket;
+    return slot;
+}
+
+static void add_to_bucket(struct cache *cache, struct frame *frame)
+{
+    struct frame **bucket = bucket_of(cache, frame->page);
+    frame->next_in_bucket = *bucket;
+    *bucket = frame;
+}
+
+/* Without the memory the old table stays, which is only slower. */
+static void resize_index(struct cache *cache, unsigned bits)
+{
+    struct frame **old = cache->buckets;
+    struct frame **buckets = calloc((size_t)1 << bits, sizeof(struct frame *));
+    if (!buckets)
+        return;
+    size_t old_count = old ? bucket_count(cache) : 0;
+    cache->buckets = buckets;
+    cache->bucket_bits = bits;
+    cache->counters.index_bytes = bucket_count(cache) * sizeof(struct frame *);
+    for (size_t i = 0; i < old_count; i++) {
+        for (struct frame *frame = old[i], *next; frame; frame = next) {
+            next = frame->next_in_bucket;
+            add_to_bucket(cache, frame);
+        }
+    }
+    free(old);
+}
+
+/* The index follows the budget, with slack so that a wavering budget does not rebuild it. */
+static void fit_index(struct cache *cache)
+{
+    uint64_t pages = max_u64(cache->counters.budget_pages, cache->counters.resident_pages / 2);
+    unsigned bits = MIN_BUCKET_BITS;
+    while (UINT64_C(1) << bits < pages)
+        bits++;
+    if (bits > cache->bucket_bits || bits + 1 < cache->bucket_bits)
+        resize_index(cache, bits);
+}
+
+struct cache *cache_create(struct pool *pool)
+{
+    struct cache *cache = calloc(1, sizeof *cache);
+    if (!cache)
+        return NULL;
+    cache->pool = pool;
+    list_init(&cache->spare);
+    list_init(&cache->kept);
+    resize_index(cache, MIN_BUCKET_BITS);
+    if (cache->buckets)
+        return cache;
+    free(cache);
+    return NULL;
+}
+
+void cache_destroy(struct cache *cache)
+{
+    if (!cache)
+        return;
+    cache_drop(cache, (struct page_run){0, UINT64_MAX});
+    assert(cache->counters.transit_pages == 0);
+    free(cache->buckets);
+    free(cache);
+}
+
+void cache_set_budget(struct cache *cache, uint64_t pages, uint64_t transit_pages)
+{
+    cache->counters.budget_pages = pages;
+    cache->transit_limit = transit_pages;
+    fit_index(cache);
+}
+
+struct frame *cache_find(const struct cache *cache, uint64_t page)
+{
+    return *slot_of(cache, page);
+}
+
+static void set_kept(struct cache *cache, struct frame *frame, bool kept)
+{
+    if (frame->kept == kept)
+        return;
+    frame->kept = kept;
+    list_remove(&frame->link);
+    if (kept) {
+        cache->counters.kept_pages++;
+        list_append(&cache->kept, &frame->link);
+    } else {
+        cache->counters.kept_pages--;
+        list_prepend(&cache->spare, &frame->link);
+    }
+}
+
+static void remove_frame(struct cache *cache, struct frame *frame)
+{
+    *slot_of(cache, frame->page) = frame->next_in_bucket;
+    list_remove(&frame->link);
+    frame->resident = false;
+    cache->counters.resident_pages--;
+    cache->counters.kept_pages -= frame->kept;
+    cache->counters.placed_pages_wasted += frame->placed;
+    if (frame->pins)
+        cache->counters.transit_pages++;
+    else
+        pool_give(cache->pool, frame);
+}
+
+/* A policy that claims more than its budget loses its oldest claims, so it cannot starve a miss. */
+static bool evict_one(struct cache *cache, uint64_t seen_hint)
+{
+    struct frame *victim = list_first(&cache->spare, struct frame, link);
+    if (victim && victim->last_hint > seen_hint)
+        victim = NULL;
+    if (!victim && cache->counters.kept_pages > cache->counters.budget_pages)
+        victim = list_first(&cache->kept, struct frame, link);
+    if (!victim)
+        return false;
+    remove_frame(cache, victim);
+    cache->counters.evicted_pages++;
+    return true;
+}
+
+void cache_touch(struct cache *cache, struct frame *frame, uint64_t hint)
+{
+    cache->counters.placed_pages_used += frame->placed;
+    frame->placed = false;
+    if (frame->kept)
+        return;
+    frame->last_hint = hint;
+    list_remove(&frame->link);
+    list_append(&cache->spare, &frame->link);
+}
+
+static struct frame *take_frame(struct cache *cache)
+{
+    struct frame *frame = pool_take(cache->pool);
+    while (!frame && evict_one(cache, UINT64_MAX))
+        frame = pool_take(cache->pool);
+    if (!frame)
+        return NULL;
+    *frame = (struct frame){.data = frame->data, .pins = 1};
+    cache->counters.transit_pages++;
+    return frame;
+}
+
+int cache_borrow(struct cache *cache, struct frame **frames, size_t count)
+{
+    const struct cache_counters *held = &cache->counters;
+
+    /* A lone borrower may exceed the allowance, or it would wait for ever. */
+    if (count && held->transit_pages && held->transit_pages + count > cache->transit_limit)
+        return -EAGAIN;
+    for (size_t i = 0; i < count; i++) {
+        if (held->resident_pages + held->transit_pages >= held->budget_pages + cache->transit_limit)
+            evict_one(cache, UINT64_MAX);
+        frames[i] = take_frame(cache);
+        if (!frames[i]) {
+            while (i--)
+                cache_unpin(cache, frames[i]);
+            return -ENOMEM;
+        }
+    }
+    return 0;
+}
+
+void cache_install(struct cache *cache, struct frame *frame, uint64_t page, uint64_t hint)
+{
+    assert(frame->pins && !frame->resident);
+    struct frame *old = cache_find(cache, page);
+    bool kept = old && old->kept;
+    if (old)
+        remove_frame(cache, old);
+    frame->page = page;
+    frame->last_hint = hint;
+    frame->resident = true;
+    add_to_bucket(cache, frame);
+    list_append(&cache->spare, &frame->link);
+    set_kept(cache, frame, kept);
+    cache->counters.resident_pages++;
+    cache->counters.transit_pages--;
+}
+
+void cache_mark_placed(struct cache *cache, struct frame *frame)
+{
+    frame->placed = true;
+    cache->counters.placed_pages++;
+}
+
+void cache_pin(struct frame *frame)
+{
+    frame->pins++;
+}
+
+void cache_unpin(struct cache *cache, struct frame *frame)
+{
+    assert(frame->pins);
+    if (--frame->pins || frame->resident)
+        return;
+    cache->counters.transit_pages--;
+    pool_give(cache->pool, frame);
+}
+
+typedef void frame_visitor(struct cache *cache, struct frame *frame);
+
+/* Visits the run's resident frames, by page or by bucket, whichever are fewer. */
+static uint64_t visit(struct cache *cache, struct page_run run, frame_visitor *visitor)
+{
+    uint64_t visited = 0;
+    bool by_page = run.count <= bucket_count(cache);
+    for (uint64_t i = 0; i < min_u64(run.count, bucket_count(cache)); i++) {
+        struct frame *frame = by_page ? cache_find(cache, run.first + i) : cache->buckets[i];
+        for (struct frame *next; frame; frame = next) {
+            next = by_page ? NULL : frame->next_in_bucket;
+            if (frame->page - run.first < run.count) {
+                visitor(cache, frame);
+                visited++;
+            }
+        }
+    }
+    return visited;
+}
+
+static void keep_frame(struct cache *cache, struct frame *frame)
+{
+    set_kept(cache, frame, true);
+}
+
+static void release_frame(struct cache *cache, struct frame *frame)
+{
+    if (frame->kept)
+        frame->last_hint = 0;
+    set_kept(cache, frame, false);
+}
+
+void cache_drop(struct cache *cache, struct page_run run)
+{
+    visit(cache, run, remove_frame);
+}
+
+uint64_t cache_keep(struct cache *cache, struct page_run run)
+{
+    return visit(cache, run, keep_frame);
+}
+
+void cache_release(struct cache *cache, struct page_run run)
+{
+    visit(cache, run, release_frame);
+}
+
+void cache_release_all(struct cache *cache)
+{
+    while (!list_empty(&cache->kept))
+        release_frame(cache, CONTAINER_OF(cache->kept.prev, struct frame, link));
+}
+
+uint64_t cache_trim(struct cache *cache, uint64_t seen_hint, uint64_t most)
+{
+    uint64_t evicted = 0;
+    while (evicted < most && cache->counters.resident_pages > cache->counters.budget_pages &&
+           evict_one(cache, seen_hint))
+        evicted++;
+    if (evicted < most)
+        fit_index(cache);
+    return evicted;
+}
+
+/* The copy takes the frame's place in the index and its list. */
+static void relocate(struct cache *cache, struct frame **slot)
+{
+    struct frame *old = *slot, *copy = pool_take(cache->pool);
+    if (!copy)
+        return;
+    uint8_t *data = memcpy(copy->data, old->data, PAGE_BYTES);
+    *copy = *old;
+    copy->data = data;
+    copy->pins = 0;
+    *slot = copy;
+    list_insert_after(&old->link, &copy->link);
+    list_remove(&old->link);
+    old->resident = false;
+    cache_pin(old);
+    cache->counters.transit_pages++;
+    cache_unpin(cache, old);
+}
+
+bool cache_evacuate(struct cache *cache, size_t *cursor)
+{
+    size_t end = min_u64(*cursor + EVACUATION_BUCKETS, bucket_count(cache));
+    for (; *cursor < end; ++*cursor)
+        for (struct frame **slot = &cache->buckets[*cursor]; *slot; slot = &(*slot)->next_in_bucket)
+            if (pool_frame_is_retiring(*slot))
+                relocate(cache, slot);
+    return *cursor < bucket_count(cache);
+}
+
+const struct cache_counters *cache_counters(const struct cache *cache)
+{
+    return &cache->counters;
+}
+
+static bool list_is_sound(const struct cache *cache, const struct list *list, uint64_t length)
+{
+    list_for_each(at, list) {
+        const struct frame *frame = CONTAINER_OF(at, struct frame, link);
+        if (!frame->resident || frame->kept != (list == &cache->kept) ||
+            cache_find(cache, frame->page) != frame)
+            return false;
+        length--;
+    }
+    return length == 0;
+}
+
+bool cache_is_sound(const struct cache *cache)
+{
+    const struct cache_counters *held = &cache->counters;
+    uint64_t indexed = 0;
+    for (size_t i = 0; i < bucket_count(cache); i++)
+        for (const struct frame *frame = cache->buckets[i]; frame; frame = frame->next_in_bucket)
+            indexed++;
+    return indexed == held->resident_pages &&
+           list_is_sound(cache, &cache->kept, held->kept_pages) &&
+           list_is_sound(cache, &cache->spare, held->resident_pages - held->kept_pages);
+}

@@ -1,0 +1,74 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* One export's cached pages. It has no lock of its own: the owner serialises all calls.
+ *
+ * A resident page is *kept* if the policy has claimed it, and *spare* otherwise. Spare pages leave
+ * least recently used first, so a cache whose policy claims nothing is a plain LRU.
+ *
+ * A miss never waits for the policy to choose a victim. It borrows frames beyond the budget, up to
+ * the transit allowance, and cache_trim() settles the debt once the policy has had its say. If the
+ * policy falls behind, borrowing evicts spare pages itself.
+ *
+ * A resident frame's bytes never change: a write installs a new frame. So a pinned frame can be
+ * read with no lock, even after it has left the index.
+ */
+#pragma once
+
+#include "cache/pool.h"
+
+struct cache_counters {
+    uint64_t budget_pages;
+    uint64_t resident_pages;
+    uint64_t kept_pages;
+    uint64_t transit_pages; /* pinned but not resident */
+    uint64_t evicted_pages;
+    uint64_t placed_pages;
+    uint64_t placed_pages_used;
+    uint64_t placed_pages_wasted; /* gone before a client read them */
+    uint64_t index_bytes;
+};
+
+struct cache;
+
+/* It starts with no budget and no transit allowance. */
+struct cache *cache_create(struct pool *pool);
+void cache_destroy(struct cache *cache);
+
+/* Evicts nothing itself; cache_trim() does. */
+void cache_set_budget(struct cache *cache, uint64_t pages, uint64_t transit_pages);
+
+struct frame *cache_find(const struct cache *cache, uint64_t page);
+
+/* Notes a client's read of a resident frame, which hint number `hint` reports. */
+void cache_touch(struct cache *cache, struct frame *frame, uint64_t hint);
+
+/* Gives `count` pinned frames or none. -EAGAIN means that they come when others are unpinned. */
+int cache_borrow(struct cache *cache, struct frame **frames, size_t count);
+
+/* Makes a borrowed frame the page's content. It stays pinned, and is kept if the old one was. */
+void cache_install(struct cache *cache, struct frame *frame, uint64_t page, uint64_t hint);
+void cache_mark_placed(struct cache *cache, struct frame *frame);
+
+void cache_pin(struct frame *frame);
+void cache_unpin(struct cache *cache, struct frame *frame);
+
+/* Forgets the pages, kept or not. */
+void cache_drop(struct cache *cache, struct page_run run);
+
+/* Claims the run's resident pages and returns their number. */
+uint64_t cache_keep(struct cache *cache, struct page_run run);
+
+/* Makes kept pages spare, and the first to leave. */
+void cache_release(struct cache *cache, struct page_run run);
+void cache_release_all(struct cache *cache);
+
+/* Evicts up to `most` pages toward the budget, sparing those that a hint after `seen_hint`
+ * reports. Returns how many went. */
+uint64_t cache_trim(struct cache *cache, uint64_t seen_hint, uint64_t most);
+
+/* Moves some pages out of retiring slabs. Start with *cursor at 0, and call until it is false. */
+bool cache_evacuate(struct cache *cache, size_t *cursor);
+
+const struct cache_counters *cache_counters(const struct cache *cache);
+
+/* Checks every invariant, slowly. */
+bool cache_is_sound(const struct cache *cache);

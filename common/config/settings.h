@@ -1,0 +1,37 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* What the options mean, as plain values. The option table gives their keys and defaults. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+enum policy_kind { POLICY_LRU, POLICY_XRAY, POLICY_MQ, POLICY_AUTO };
+
+struct policy_settings {
+    enum policy_kind kind;
+    uint64_t xray_evidence; /* different files that must agree before the pointer moves */
+    uint64_t mq_queues;
+    uint64_t mq_lifetime; /* in references; 0 follows the workload */
+};
+
+struct placement_settings {
+    bool enabled;
+    uint64_t max_depth;        /* reads in flight */
+    uint64_t bytes_per_second; /* 0 sets no cap */
+    uint64_t idle_ns;          /* quiet that must pass before the store counts as idle */
+    uint64_t min_use_percent;  /* back off while fewer of the placed pages are read */
+};
+
+/* The part of an export's settings that can change while it is served. It holds no pointers. */
+struct tuning {
+    bool snoop;
+    struct policy_settings policy;
+    struct placement_settings placement;
+};
+
+struct export_settings {
+    char *name;
+    char *backing; /* an absolute path or a URI */
+    bool read_only;
+    struct tuning tuning;
+};

@@ -1,0 +1,17 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Where a configuration comes from: a conf file, KEY=VALUE arguments, or both. It is kept so that
+ * a reload can read it all again. */
+#pragma once
+
+#include "util/error.h"
+
+struct config_source;
+
+/* Notes the working directory, against which relative paths in arguments resolve from then on.
+ * NULL if memory is out. */
+struct config_source *config_source_create(void);
+void config_source_destroy(struct config_source *source);
+
+/* Takes one argument of a command line. The key `config` names the conf file. */
+int config_source_add(struct config_source *source, const char *key, const char *value,
+                      struct error *error);

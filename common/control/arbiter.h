@@ -1,0 +1,25 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Divides the server's memory between its volumes. One thread calls it. */
+#pragma once
+
+#include "volume/volume.h"
+
+struct arbiter;
+
+/* NULL if memory is out. */
+struct arbiter *arbiter_create(struct pool *pool);
+void arbiter_destroy(struct arbiter *arbiter);
+
+/* Takes a volume in, with no pages until the next arbiter_divide(). Fails only for memory. */
+int arbiter_add(struct arbiter *arbiter, struct volume *volume);
+void arbiter_remove(struct arbiter *arbiter, struct volume *volume);
+
+/* Call it after the size or the set of volumes changes. Memory over the size is back with the
+ * system on return. */
+void arbiter_divide(struct arbiter *arbiter, uint64_t cache_bytes);
+
+/* Moves pages to the volumes that gain most from them. Call it every ARBITER_PERIOD_MS while
+ * there are several volumes and any has a client. */
+void arbiter_rebalance(struct arbiter *arbiter);
+
+enum { ARBITER_PERIOD_MS = 250 };

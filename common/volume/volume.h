@@ -1,0 +1,57 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* A volume is one export: a backing store behind a cache, with one flush domain.
+ *
+ * Any thread may submit requests. A hit is served on that thread; the rest finish on the store's.
+ * One thread at a time may call the other functions, except those that only report.
+ */
+#pragma once
+
+#include "config/settings.h"
+#include "util/error.h"
+#include "util/log.h"
+#include "volume/stats.h"
+
+struct volume_info {
+    uint64_t bytes;
+    bool read_only;
+    bool rotational;
+    bool can_trim;
+    const char *store_method; /* as "io_uring, O_DIRECT"; lives as long as the volume */
+};
+
+/* A volume's part of the server's memory. */
+struct allowance {
+    uint64_t pages;
+    uint64_t transit_pages;
+    uint64_t policy_bytes;
+    uint64_t snoop_bytes;
+};
+
+struct volume;
+
+/* Opens and locks the store. It starts no thread, so the process may still fork. The settings are
+ * copied; the pool and the logger must outlive the volume. */
+int volume_open(struct volume **result, const struct export_settings *settings, struct pool *pool,
+                const struct logger *logger, struct error *error);
+int volume_start(struct volume *volume, struct error *error);
+
+/* Waits for the requests in flight, and flushes. Returns the flush's result, already logged. */
+int volume_close(struct volume *volume);
+
+const char *volume_name(const struct volume *volume);
+struct volume_info volume_get_info(struct volume *volume);
+void volume_get_stats(struct volume *volume, struct volume_stats *stats);
+
+/* Both take effect under load and cannot fail. Pages over a smaller allowance are back in the pool
+ * on return. */
+void volume_tune(struct volume *volume, const struct tuning *tuning);
+void volume_set_allowance(struct volume *volume, const struct allowance *allowance);
+
+/* Moves the cache out of the slabs that pool_shrink() retired. */
+void volume_evacuate(struct volume *volume);
+
+/* True if the request is complete, and `done` will not be called. */
+bool volume_submit(struct volume *volume, struct request *request);
+
+/* Submits, waits, and returns the result. It sets `done` itself. */
+int volume_execute(struct volume *volume, const struct request *request);

@@ -1,0 +1,10 @@
+subdir('support')
+
+subdir('config')
+subdir('control')
+subdir('engine')
+subdir('policy')
+subdir('simulate')
+subdir('snoop')
+subdir('system')
+subdir('guest')

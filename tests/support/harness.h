@@ -1,0 +1,47 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* What every test program shares. Each defines test_suite(); the harness has main(). */
+#pragma once
+
+#include <check.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "util/log.h"
+
+Suite *test_suite(void);
+
+/* Adds a group of tests, each with a scratch folder of its own and a generous time limit. */
+TCase *test_group(Suite *suite, const char *name);
+
+/* A fixed seed, unless XRAYD_TEST_SEED gives another. */
+uint64_t test_seed(void);
+
+/* Formats text that lives until the test ends. */
+const char *text(const char *format, ...) PRINTF_LIKE(1, 2);
+
+/* A path in the test's scratch folder. */
+const char *scratch(const char *name);
+
+void write_file(const char *path, const void *bytes, size_t length);
+void write_text(const char *path, const char *content);
+
+/* The content, with a NUL after it, lives until the test ends. `length` may be NULL. */
+const char *read_file(const char *path, size_t *length);
+
+struct outcome {
+    int status;         /* the exit code, or 128 plus the signal */
+    const char *output; /* standard output and error */
+};
+
+/* Both run a shell command in the scratch folder. The second fails the test if it fails. */
+struct outcome try_shell(const char *format, ...) PRINTF_LIKE(1, 2);
+const char *shell(const char *format, ...) PRINTF_LIKE(1, 2);
+
+/* Appends to scratch("log"). */
+extern const struct logger test_logger;
+
+#define assert_contains(haystack, needle)                                                          \
+    do {                                                                                           \
+        const char *whole = (haystack), *part = (needle);                                          \
+        ck_assert_msg(strstr(whole, part), "no \"%.500s\" in: %.2500s", part, whole);              \
+    } while (0)
