@@ -67,12 +67,12 @@ static inline void list_splice(struct list *list, struct list *from)
     list_init(from);
 }
 
-#define list_first(list, type, member)                                                             \
-    (list_empty(list) ? NULL : CONTAINER_OF((list)->next, type, member))
-#define list_pop(list, type, member)                                                               \
-    (list_empty(list) ? NULL : CONTAINER_OF(list_shift(list), type, member))
+#define list_first(head, type, member)                                                             \
+    (list_empty(head) ? NULL : CONTAINER_OF((head)->next, type, member))
+#define list_pop(head, type, member)                                                               \
+    (list_empty(head) ? NULL : CONTAINER_OF(list_shift(head), type, member))
 
 /* Declares `at`, a link. The body may remove it. */
-#define list_for_each(at, list)                                                                    \
-    for (struct list *at = (list)->next, *at##_next = at->next; at != (list);                      \
+#define list_for_each(at, head)                                                                    \
+    for (struct list *at = (head)->next, *at##_next = at->next; at != (head);                      \
          at = at##_next, at##_next = at->next)
