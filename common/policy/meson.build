@@ -1,0 +1,1 @@
+engine_sources += files('lru.c', 'placer.c', 'policy.c')

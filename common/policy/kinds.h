@@ -1,0 +1,7 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* The policies behind the table in policy.c. Everyone else goes through policy.h. */
+#pragma once
+
+#include "policy/policy.h"
+
+extern const struct policy_type lru_policy;
