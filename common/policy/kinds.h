@@ -5,3 +5,5 @@
 #include "policy/policy.h"
 
 extern const struct policy_type lru_policy;
+extern const struct policy_type xray_policy;
+extern const struct policy_type mq_policy;

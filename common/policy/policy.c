@@ -7,8 +7,8 @@
 
 static const struct policy_type *const types[] = {
     [POLICY_LRU] = &lru_policy,
-    [POLICY_XRAY] = &lru_policy,
-    [POLICY_MQ] = &lru_policy,
+    [POLICY_XRAY] = &xray_policy,
+    [POLICY_MQ] = &mq_policy,
     [POLICY_AUTO] = &lru_policy,
 };
 
