@@ -22,11 +22,19 @@ struct placement_settings {
     uint64_t min_use_percent;  /* back off while fewer of the placed pages are read */
 };
 
+enum write_policy { WRITE_THROUGH };
+
+struct write_settings {
+    enum write_policy policy;
+    uint64_t unit_bytes;
+};
+
 /* The part of an export's settings that can change while it is served. It holds no pointers. */
 struct tuning {
     bool snoop;
     struct policy_settings policy;
     struct placement_settings placement;
+    struct write_settings write;
 };
 
 struct export_settings {
@@ -34,4 +42,14 @@ struct export_settings {
     char *backing; /* an absolute path or a URI */
     bool read_only;
     struct tuning tuning;
+};
+
+/* A string is NULL if its key is not set. Paths are absolute. */
+struct server_settings {
+    uint64_t cache_bytes;
+    char *control;
+    char *state_dir;
+    char *listen_nbd; /* each is a list of addresses, with ", " between them */
+    char *listen_iscsi;
+    char *listen_metrics;
 };

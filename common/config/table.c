@@ -1,0 +1,52 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include <assert.h>
+
+#include "config/options.h"
+#include "util/clock.h"
+
+const char *const policy_names[] = {
+    [POLICY_LRU] = "lru", [POLICY_XRAY] = "xray", [POLICY_MQ] = "mq", [POLICY_AUTO] = "auto", NULL,
+};
+
+static const char *const write_policy_names[] = {[WRITE_THROUGH] = "through", NULL};
+
+#define SERVER(field) .scope = SCOPE_SERVER, .offset = offsetof(struct server_settings, field)
+#define EXPORT(field) .scope = SCOPE_EXPORT, .offset = offsetof(struct export_settings, field)
+#define TUNING(field) EXPORT(tuning.field)
+
+#define FLAG .type = OPTION_FLAG
+#define CHOICE(names) .type = OPTION_CHOICE, .choices = (names)
+#define LOCATION(kind) .type = OPTION_LOCATION, .parse_location = location_parse_##kind
+#define RANGE(kind, low, high)                                                                     \
+    .type = OPTION_QUANTITY, .quantity = QUANTITY_##kind, .least = (low), .most = (high)
+
+#define TIB (KIB * GIB)
+
+/* Each key also has a line in conf/xrayd.conf and a row in docs/configuration.md. */
+const struct config_option option_table[] = {
+    {"backing", NULL, EXPORT(backing), LOCATION(store), .fixed = true},
+    {"cache-size", "256M", SERVER(cache_bytes), RANGE(SIZE, MIB, 64 * TIB)},
+    {"control", NULL, SERVER(control), LOCATION(path), .fixed = true},
+    {"listen-iscsi", NULL, SERVER(listen_iscsi), LOCATION(addresses)},
+    {"listen-metrics", NULL, SERVER(listen_metrics), LOCATION(addresses)},
+    {"listen-nbd", NULL, SERVER(listen_nbd), LOCATION(addresses)},
+    {"mq-lifetime", "0", TUNING(policy.mq_lifetime), RANGE(COUNT, 0, UINT32_MAX)},
+    {"mq-queues", "8", TUNING(policy.mq_queues), RANGE(COUNT, 1, 32)},
+    {"placement", "yes", TUNING(placement.enabled), FLAG},
+    {"placement-depth", "8", TUNING(placement.max_depth), RANGE(COUNT, 1, 64)},
+    {"placement-idle", "1ms", TUNING(placement.idle_ns), RANGE(DURATION, 0, 3600 * SECOND)},
+    {"placement-min-use", "10%", TUNING(placement.min_use_percent), RANGE(PERCENT, 0, 100)},
+    {"placement-rate", "0", TUNING(placement.bytes_per_second), RANGE(RATE, 0, TIB)},
+    {"policy", "xray", TUNING(policy.kind), CHOICE(policy_names)},
+    {"read-only", "no", EXPORT(read_only), FLAG, .fixed = true},
+    {"snoop", "yes", TUNING(snoop), FLAG},
+    {"state-dir", NULL, SERVER(state_dir), LOCATION(path), .fixed = true},
+    {"write-policy", "through", TUNING(write.policy), CHOICE(write_policy_names)},
+    {"write-unit", "64K", TUNING(write.unit_bytes), RANGE(SIZE, 4 * KIB, 64 * MIB)},
+    {"xray-evidence", "4", TUNING(policy.xray_evidence), RANGE(COUNT, 1, 64)},
+};
+
+const size_t option_count = ARRAY_LENGTH(option_table);
+
+static_assert(ARRAY_LENGTH(option_table) <= OPTIONS_MAX, "raise OPTIONS_MAX");
+static_assert(sizeof(enum policy_kind) == sizeof(unsigned), "a choice is stored as an unsigned");
