@@ -1,0 +1,78 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* A backing store: asynchronous I/O on whole sectors.
+ *
+ * Any thread may submit. The store promises no order, so its user must not have two operations in
+ * flight on one page if either changes it.
+ */
+#pragma once
+
+#include <sys/uio.h>
+
+#include "backing/extent.h"
+#include "util/error.h"
+#include "util/list.h"
+#include "util/log.h"
+
+enum backing_op {
+    BACKING_READ,
+    BACKING_WRITE,
+    BACKING_SYNC, /* covers what had completed when it was submitted; one at a time */
+    BACKING_ZERO, /* -ENOTSUP if the store has nothing better than a write */
+    BACKING_TRIM, /* -ENOTSUP likewise */
+    BACKING_EXTENTS,
+};
+
+struct backing_io {
+    enum backing_op op;
+    uint64_t offset; /* both in whole sectors, except that the store's end is always a boundary */
+    uint64_t length;
+    struct iovec *parts; /* one a page, aligned as on the store; the store may change the array */
+    size_t part_count;
+    bool may_trim; /* a zero may leave a hole */
+    bool fast;     /* a zero must beat a write */
+    struct extent_list *extents;
+
+    /* Called on one of the store's threads. It may submit more, but must not block. */
+    void (*done)(struct backing_io *io);
+    int result; /* 0 or any negative errno */
+
+    /* The store's own; zero them before submitting. */
+    struct list link;
+    uint64_t progress;
+    unsigned retries;
+};
+
+/* The first member of each kind's own state. */
+struct backing {
+    const struct backing_type *type;
+    uint64_t bytes;
+    uint64_t sector_bytes; /* a power of two, at most a page */
+    bool read_only;
+    bool rotational;
+    bool can_trim;
+    const char *method; /* static text, for the statistics */
+};
+
+struct backing_source {
+    const char *name; /* a path or a URI */
+    bool read_only;
+    const struct logger *logger; /* outlives the store */
+};
+
+struct backing_type {
+    bool (*recognises)(const char *name);
+    int (*open)(struct backing **result, const struct backing_source *source, struct error *error);
+    int (*start)(struct backing *backing, struct error *error);
+    void (*submit)(struct backing *backing, struct backing_io *io);
+    void (*close)(struct backing *backing);
+};
+
+extern const struct backing_type nbd_backing, file_backing;
+
+/* Starts no thread. A store that cannot be written opens read-only, with a warning. */
+int backing_open(struct backing **result, const struct backing_source *source, struct error *error);
+int backing_start(struct backing *backing, struct error *error);
+void backing_submit(struct backing *backing, struct backing_io *io);
+
+/* Nothing may be in flight. It does not sync. */
+void backing_close(struct backing *backing);
