@@ -44,4 +44,5 @@ struct request {
     struct list link;
     uint64_t start_ns;
     size_t jobs_left;
+    uint64_t fetched_pages;
 };

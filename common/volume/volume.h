@@ -27,12 +27,19 @@ struct allowance {
     uint64_t snoop_bytes;
 };
 
+struct backing;
 struct volume;
 
 /* Opens and locks the store. It starts no thread, so the process may still fork. The settings are
  * copied; the pool and the logger must outlive the volume. */
 int volume_open(struct volume **result, const struct export_settings *settings, struct pool *pool,
                 const struct logger *logger, struct error *error);
+
+/* The same on a store that is already open. It takes the store over, even if it fails. */
+int volume_create(struct volume **result, struct backing *backing,
+                  const struct export_settings *settings, struct pool *pool,
+                  const struct logger *logger, struct error *error);
+
 int volume_start(struct volume *volume, struct error *error);
 
 /* Waits for the requests in flight, and flushes. Returns the flush's result, already logged. */

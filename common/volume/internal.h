@@ -1,0 +1,57 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* What the files of this folder share.
+ *
+ *     request.c   checks a request, and completes it
+ *     job.c       runs the parts of requests that need the store
+ *     read.c  write.c  space.c  flush.c   one kind of request each
+ *     advisor.c   the thread that runs the snooper, the policy and placement
+ *
+ * One lock guards a volume. No I/O is submitted, and no host is called, while it is held: work is
+ * left on the volume's lists, and volume_unlock_and_run() carries it out.
+ */
+#pragma once
+
+#include "backing/backing.h"
+#include "volume/flush.h"
+#include "volume/hints.h"
+#include "volume/range_lock.h"
+#include "volume/volume.h"
+
+struct volume {
+    /* Fixed once it is started. */
+    char *name;
+    const struct logger *logger;
+    struct backing *backing;
+    struct advisor *advisor;
+    bool started;
+
+    pthread_mutex_t lock;
+    struct cache *cache;
+    uint64_t transit_pages;
+    struct range_lock ranges;
+    struct flusher flusher;
+    struct hints hints;
+    struct list runnable;    /* jobs ready for their next step */
+    struct list completed;   /* requests whose hosts are yet to hear */
+    size_t active_requests;  /* the clients' that were not hits */
+    uint64_t quiet_since_ns; /* when that was last above 0 */
+    pthread_cond_t quiet;
+    uint64_t next_error_log_ns;
+    struct traffic_counters traffic;
+};
+
+/* Call it with the lock held. */
+void volume_unlock_and_run(struct volume *volume);
+
+/* The rest need the lock too, and keep it. */
+
+/* Evicts down to the budget, as cache_trim(). It lets others have the lock now and then. */
+void volume_trim_cache(struct volume *volume, uint64_t seen_hint);
+
+/* Counts a store's I/O, and logs a failure. Returns its result as a client may see it. */
+int volume_note_io(struct volume *volume, const struct backing_io *io);
+
+/* A client's request has done its work, perhaps but for the flush that FUA asks for. */
+void request_worked(struct volume *volume, struct request *request);
+void request_complete(struct volume *volume, struct request *request);
+void request_count(struct volume *volume, const struct request *request, uint64_t now_ns);

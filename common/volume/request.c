@@ -1,0 +1,131 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include <errno.h>
+#include <semaphore.h>
+
+#include "util/clock.h"
+#include "volume/read.h"
+#include "volume/space.h"
+#include "volume/write.h"
+
+static bool changes_data(const struct request *request)
+{
+    return request->type == REQUEST_WRITE || request->type == REQUEST_ZERO ||
+           request->type == REQUEST_TRIM;
+}
+
+/* The one place that doubts a request. */
+static int check(const struct volume *volume, const struct request *request)
+{
+    uint64_t bytes = volume->backing->bytes;
+    if (changes_data(request) && volume->backing->read_only)
+        return -EROFS;
+    if (request->offset > bytes || request->length > bytes - request->offset)
+        return -EINVAL;
+    if (request->type == REQUEST_EXTENTS && !(request->length && request->extents->capacity))
+        return -EINVAL;
+    return 0;
+}
+
+void request_count(struct volume *volume, const struct request *request, uint64_t now_ns)
+{
+    struct request_counters *counters = &volume->traffic.requests[request->type];
+    histogram_add(&counters->latency_ns, now_ns - request->start_ns);
+    if (!request->result)
+        counters->bytes += request->length;
+    else if (request->result != -ENOTSUP)
+        counters->errors++;
+}
+
+void request_complete(struct volume *volume, struct request *request)
+{
+    uint64_t now_ns = clock_now_ns();
+    request_count(volume, request, now_ns);
+    list_append(&volume->completed, &request->link);
+    if (--volume->active_requests == 0) {
+        volume->quiet_since_ns = now_ns;
+        pthread_cond_broadcast(&volume->quiet);
+        hints_nudge(&volume->hints); /* placement may go on */
+    }
+}
+
+/* FUA takes a full sync, so that there is one place where a lost write can come to light. */
+void request_worked(struct volume *volume, struct request *request)
+{
+    bool wants_sync =
+        request->type == REQUEST_FLUSH || (changes_data(request) && request->flags & REQUEST_FUA);
+    if (wants_sync && !request->result)
+        flush_request(volume, request);
+    else
+        request_complete(volume, request);
+}
+
+static void add_jobs(struct volume *volume, struct request *request)
+{
+    switch (request->type) {
+    case REQUEST_READ:
+        jobs_add(volume, request, &read_plan, request->offset, request->length);
+        break;
+    case REQUEST_WRITE:
+        jobs_add(volume, request, &write_plan, request->offset, request->length);
+        break;
+    case REQUEST_ZERO:
+        space_zero(volume, request);
+        break;
+    case REQUEST_TRIM:
+        space_trim(volume, request);
+        break;
+    case REQUEST_EXTENTS:
+        space_list_extents(volume, request);
+        break;
+    case REQUEST_PREFETCH:
+        /* More than the cache holds would only push out its own start. */
+        jobs_add(
+            volume, request, &prefetch_plan, request->offset,
+            min_u64(request->length, cache_counters(volume->cache)->budget_pages * PAGE_BYTES));
+        break;
+    case REQUEST_FLUSH:
+    case REQUEST_TYPES:
+        break;
+    }
+}
+
+bool volume_submit(struct volume *volume, struct request *request)
+{
+    request->start_ns = clock_now_ns();
+    pthread_mutex_lock(&volume->lock);
+    request->result = check(volume, request);
+    bool complete = true;
+    if (request->result) {
+        request_count(volume, request, request->start_ns);
+    } else if (request->type != REQUEST_READ || !request->length || !read_if_hit(volume, request)) {
+        complete = false;
+        volume->active_requests++;
+        jobs_begin(request);
+        add_jobs(volume, request);
+        jobs_end(volume, request, false);
+    }
+    volume_unlock_and_run(volume);
+    return complete;
+}
+
+struct awaited_request {
+    struct request request;
+    sem_t done;
+};
+
+static void wake_waiter(struct request *request)
+{
+    sem_post(&CONTAINER_OF(request, struct awaited_request, request)->done);
+}
+
+int volume_execute(struct volume *volume, const struct request *request)
+{
+    struct awaited_request awaited = {.request = *request};
+    awaited.request.done = wake_waiter;
+    sem_init(&awaited.done, 0, 0);
+    if (!volume_submit(volume, &awaited.request))
+        while (sem_wait(&awaited.done) && errno == EINTR)
+            continue;
+    sem_destroy(&awaited.done);
+    return awaited.request.result;
+}
