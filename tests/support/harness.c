@@ -30,7 +30,12 @@ static void *hold(void *memory)
     return held[count++] = memory;
 }
 
-PRINTF_LIKE(1, 0) static const char *format_text(const char *format, va_list arguments)
+void *test_allocate(size_t bytes)
+{
+    return hold(calloc(1, bytes + 1));
+}
+
+const char *text_from_list(const char *format, va_list arguments)
 {
     char *result;
     return hold(vasprintf(&result, format, arguments) < 0 ? NULL : result);
@@ -40,7 +45,7 @@ const char *text(const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    const char *result = format_text(format, arguments);
+    const char *result = text_from_list(format, arguments);
     va_end(arguments);
     return result;
 }
@@ -108,7 +113,7 @@ struct outcome try_shell(const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    const char *command = format_text(format, arguments);
+    const char *command = text_from_list(format, arguments);
     va_end(arguments);
     return run(command);
 }
@@ -117,7 +122,7 @@ const char *shell(const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    const char *command = format_text(format, arguments);
+    const char *command = text_from_list(format, arguments);
     va_end(arguments);
     struct outcome outcome = run(command);
     ck_assert_msg(outcome.status == 0, "`%.1000s` gave %d: %.2500s", command, outcome.status,

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <check.h>
+#include <stdarg.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -18,6 +19,10 @@ uint64_t test_seed(void);
 
 /* Formats text that lives until the test ends. */
 const char *text(const char *format, ...) PRINTF_LIKE(1, 2);
+const char *text_from_list(const char *format, va_list arguments) PRINTF_LIKE(1, 0);
+
+/* Zeroed memory that lives until the test ends. */
+void *test_allocate(size_t bytes);
 
 /* A path in the test's scratch folder. */
 const char *scratch(const char *name);

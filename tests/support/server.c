@@ -1,0 +1,101 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include "support/server.h"
+
+#include <signal.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+void pause_briefly(void)
+{
+    usleep(2000);
+}
+
+/* /proc tells, without the noise that a trial connection would make in the server's log. */
+static bool is_listening(pid_t pid, const char *socket)
+{
+    char path[64], line[512];
+    snprintf(path, sizeof path, "/proc/%d/net/unix", pid);
+    FILE *table = fopen(path, "re");
+    if (!table)
+        return false;
+    bool found = false;
+    while (!found && fgets(line, sizeof line, table))
+        found = strstr(line, socket) && strstr(line, " 00010000 ");
+    fclose(table);
+    return found;
+}
+
+struct server server_start(const char *name, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    const char *command = text_from_list(format, arguments);
+    va_end(arguments);
+
+    struct server server = {.socket = scratch(text("%s.sock", name)),
+                            .log = scratch(text("%s.log", name))};
+    server.uri = text("nbd+unix:///?socket=%s", server.socket);
+    const char *script =
+        text("cd %s; exec >%s 2>&1 </dev/null; exec %s", scratch(""), server.log, command);
+    unlink(server.socket);
+    server.pid = fork();
+    if (server.pid == 0) {
+        prctl(PR_SET_PDEATHSIG, SIGKILL);
+        execl("/bin/sh", "sh", "-c", script, NULL);
+        _exit(127);
+    }
+    ck_assert_int_gt(server.pid, 0);
+    while (access(server.socket, F_OK) || !is_listening(server.pid, server.socket)) {
+        if (waitpid(server.pid, NULL, WNOHANG))
+            ck_abort_msg("`%.1000s` did not start: %.2000s", command, read_file(server.log, NULL));
+        pause_briefly();
+    }
+    return server;
+}
+
+struct server nbdkit_start(const char *name, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    const char *words = text_from_list(format, arguments);
+    va_end(arguments);
+    return server_start(name, "nbdkit -f -U %s.sock %s", scratch(name), words);
+}
+
+struct server xray_start(const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    const char *words = text_from_list(format, arguments);
+    va_end(arguments);
+    return nbdkit_start("xray", XRAY_PLUGIN " %s", words);
+}
+
+void server_stop(struct server server)
+{
+    int status;
+    ck_assert_int_eq(kill(server.pid, SIGTERM), 0);
+    ck_assert_int_eq(waitpid(server.pid, &status, 0), server.pid);
+    ck_assert_msg(status == 0, "the server ended with status %#x: %.2500s", (unsigned)status,
+                  read_file(server.log, NULL));
+}
+
+struct nbd_handle *client_connect(struct server server, const char *export_name)
+{
+    struct nbd_handle *client = nbd_create();
+    ck_assert_ptr_nonnull(client);
+    assert_nbd(nbd_set_export_name(client, export_name));
+    assert_nbd(nbd_add_meta_context(client, LIBNBD_CONTEXT_BASE_ALLOCATION));
+    assert_nbd(nbd_connect_unix(client, server.socket));
+    return client;
+}
+
+void client_close(struct nbd_handle *client)
+{
+    assert_nbd(nbd_shutdown(client, 0));
+    nbd_close(client);
+}

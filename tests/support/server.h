@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Real servers for the tests, on Unix sockets in the scratch folder. They die with the test. */
+#pragma once
+
+#include <libnbd.h>
+#include <sys/types.h>
+
+#include "support/harness.h"
+
+#define XRAY_PLUGIN BUILD_FOLDER "/plugins/xray/nbdkit-xray-plugin.so"
+#define XRAYCTL BUILD_FOLDER "/cli/xrayctl"
+
+struct server {
+    pid_t pid;
+    const char *socket;
+    const char *uri;
+    const char *log; /* the path of its output */
+};
+
+/* Runs a shell command in the scratch folder, and waits until it listens on NAME.sock there. */
+struct server server_start(const char *name, const char *format, ...) PRINTF_LIKE(2, 3);
+
+/* nbdkit with these arguments, as the server NAME. */
+struct server nbdkit_start(const char *name, const char *format, ...) PRINTF_LIKE(2, 3);
+
+/* nbdkit with the plugin and these arguments, as the server "xray". */
+struct server xray_start(const char *format, ...) PRINTF_LIKE(1, 2);
+
+/* Sends SIGTERM, and fails the test unless it exits with 0. Its clients must have left. */
+void server_stop(struct server server);
+
+struct nbd_handle *client_connect(struct server server, const char *export_name);
+void client_close(struct nbd_handle *client);
+
+#define assert_nbd(call) ck_assert_msg((call) >= 0, "%s: %s", #call, nbd_get_error())
+
+/* Polls until the condition holds; the test's time limit bounds the wait. */
+#define wait_until(condition)                                                                      \
+    while (!(condition))                                                                           \
+    pause_briefly()
+void pause_briefly(void);
