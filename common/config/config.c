@@ -24,7 +24,8 @@ void export_settings_free(struct export_settings *settings)
     settings->name = NULL;
 }
 
-bool export_settings_clash(const struct export_settings *a, const struct export_settings *b)
+/* Whether one would write a store behind the cache of the other. */
+static bool clash(const struct export_settings *a, const struct export_settings *b)
 {
     return !(a->read_only && b->read_only) && location_same_store(a->backing, b->backing);
 }
@@ -126,7 +127,7 @@ int config_check(const struct config *config, struct error *error)
         if (!export->backing)
             return error_set(error, -EINVAL, "export '%s' has no backing", export->name);
         for (size_t j = 0; j < i; j++)
-            if (export_settings_clash(&config->exports[j], export))
+            if (clash(&config->exports[j], export))
                 return error_set(error, -EINVAL,
                                  "exports '%s' and '%s' have the same backing, %s; only read-only "
                                  "exports can share one",

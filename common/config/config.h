@@ -39,6 +39,3 @@ void config_print(const struct config *config, FILE *stream);
 
 int export_settings_copy(struct export_settings *copy, const struct export_settings *settings);
 void export_settings_free(struct export_settings *settings);
-
-/* Whether two exports would write, or read and write, one store through separate caches. */
-bool export_settings_clash(const struct export_settings *a, const struct export_settings *b);

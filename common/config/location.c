@@ -152,14 +152,22 @@ int location_parse_addresses(char **result, const char *text, const char *folder
     return finish_string(stream, result, failure, error);
 }
 
+struct file_identity location_identify(const char *store)
+{
+    struct stat status;
+    if (*store != '/' || stat(store, &status))
+        return (struct file_identity){0};
+    if (S_ISBLK(status.st_mode))
+        return (struct file_identity){.device = status.st_rdev};
+    return (struct file_identity){status.st_dev, status.st_ino};
+}
+
+bool location_same_file(struct file_identity a, struct file_identity b)
+{
+    return (a.device || a.inode) && a.device == b.device && a.inode == b.inode;
+}
+
 bool location_same_store(const char *a, const char *b)
 {
-    struct stat first, second;
-    if (!strcmp(a, b))
-        return true;
-    if (*a != '/' || *b != '/' || stat(a, &first) || stat(b, &second))
-        return false;
-    if (S_ISBLK(first.st_mode) && S_ISBLK(second.st_mode))
-        return first.st_rdev == second.st_rdev;
-    return first.st_dev == second.st_dev && first.st_ino == second.st_ino;
+    return !strcmp(a, b) || location_same_file(location_identify(a), location_identify(b));
 }

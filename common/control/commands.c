@@ -1,0 +1,132 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include "control/commands.h"
+
+#include <errno.h>
+#include <string.h>
+
+#include "control/report.h"
+#include "util/clock.h"
+
+static int reload(struct command_target *target, struct error *error)
+{
+    if (!config_source_file(target->source))
+        return error_set(error, -ENOENT, "the server was started without a conf file");
+    struct config config;
+    int failure = config_source_load(target->source, &config, error);
+    return failure ? failure : exports_apply(target->exports, &config, error);
+}
+
+int commands_reload(struct command_target *target, struct error *error)
+{
+    int failure = reload(target, error);
+    if (failure) {
+        error_prefix(error, failure, "reload refused, nothing changed: ");
+        log_line(&target->logger, LEVEL_ERROR, "%s", error->text);
+    } else {
+        log_line(&target->logger, LEVEL_INFO, "reloaded %s", config_source_file(target->source));
+    }
+    return failure;
+}
+
+static json_t *run_reload(struct command_target *target, json_t *request, struct error *error)
+{
+    return commands_reload(target, error) ? NULL : json_object();
+}
+
+static json_t *run_stats(struct command_target *target, json_t *request, struct error *error)
+{
+    return report_build(target->exports, clock_now_ns() - target->started_ns);
+}
+
+/* With no `export`, an export's key is set for all. */
+static int set_one(struct config *config, struct export_settings *export, const char *key,
+                   const char *value, struct error *error)
+{
+    const struct config_option *option = option_find(key, error);
+    if (!option)
+        return -EINVAL;
+    if (!value)
+        return error_set(error, -EINVAL, "%s: the value must be a string", option->key);
+    if (option->fixed)
+        return error_set(error, -EBUSY, "%s cannot change while running", option->key);
+    if (!export)
+        return config_set_everywhere(config, option, value, "/", error);
+    if (option->scope != SCOPE_EXPORT)
+        return error_set(error, -EINVAL, "%s belongs to the server, not to an export", option->key);
+    return option_set(option, export, value, "/", error);
+}
+
+static int set_all(struct config *config, const char *name, json_t *settings, struct error *error)
+{
+    struct export_settings *export = name ? config_find_export(config, name) : NULL;
+    if (name && !export)
+        return error_set(error, -ENOENT, "there is no export '%.300s'", name);
+    for (void *at = json_object_iter(settings); at; at = json_object_iter_next(settings, at)) {
+        int failure = set_one(config, export, json_object_iter_key(at),
+                              json_string_value(json_object_iter_value(at)), error);
+        if (failure)
+            return failure;
+    }
+    return config_check(config, error);
+}
+
+static json_t *run_set(struct command_target *target, json_t *request, struct error *error)
+{
+    const char *name = NULL;
+    json_t *settings;
+    if (json_unpack(request, "{s?s so}", "export", &name, "settings", &settings) ||
+        !json_object_size(settings)) {
+        error_set(error, -EINVAL, "set takes an object of settings, and perhaps an export's name");
+        return NULL;
+    }
+    struct config config;
+    if (config_copy(&config, exports_config(target->exports), error))
+        return NULL;
+    if (set_all(&config, name, settings, error)) {
+        config_free(&config);
+        return NULL;
+    }
+    if (exports_apply(target->exports, &config, error))
+        return NULL;
+    for (void *at = json_object_iter(settings); at; at = json_object_iter_next(settings, at))
+        log_line(&target->logger, LEVEL_INFO, "set %s=%s%s%s", json_object_iter_key(at),
+                 json_string_value(json_object_iter_value(at)), name ? " for " : "",
+                 name ? name : "");
+    return json_object();
+}
+
+/* Each gives its result, or NULL. It need not fill in the error for a lack of memory. */
+static const struct {
+    const char *name;
+    json_t *(*run)(struct command_target *target, json_t *request, struct error *error);
+} commands[] = {
+    {"reload", run_reload},
+    {"set", run_set},
+    {"stats", run_stats},
+};
+
+static json_t *run(struct command_target *target, json_t *request, struct error *error)
+{
+    const char *name;
+    json_int_t version;
+    if (json_unpack(request, "{sI ss}", "version", &version, "command", &name)) {
+        error_set(error, -EINVAL, "a request needs a version and a command");
+        return NULL;
+    }
+    if (version != PROTOCOL_VERSION) {
+        error_set(error, -EPROTO, "this server speaks only version %d", PROTOCOL_VERSION);
+        return NULL;
+    }
+    for (size_t i = 0; i < ARRAY_LENGTH(commands); i++)
+        if (!strcmp(name, commands[i].name))
+            return commands[i].run(target, request, error);
+    error_set(error, -EINVAL, "this server has no command '%.200s'", name);
+    return NULL;
+}
+
+json_t *commands_answer(struct command_target *target, json_t *request)
+{
+    struct error error = {"out of memory"};
+    json_t *result = run(target, request, &error);
+    return result ? protocol_success(result) : protocol_failure(error.text);
+}
