@@ -1,0 +1,3 @@
+xrayctl = executable('xrayctl',
+  'command.c', 'main.c', 'remote.c', 'summary.c', 'validate.c',
+  dependencies: engine, install: true)

@@ -1,0 +1,163 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include "summary.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "config/unicode.h"
+#include "util/error.h"
+
+struct rounded {
+    char text[32];
+};
+
+static double number(const json_t *object, const char *key)
+{
+    return json_number_value(json_object_get(object, key));
+}
+
+static const char *string(const json_t *object, const char *key)
+{
+    const char *text = json_string_value(json_object_get(object, key));
+    return text ? text : "";
+}
+
+static const char *if_true(const json_t *object, const char *key, const char *text)
+{
+    return json_is_true(json_object_get(object, key)) ? text : "";
+}
+
+static struct rounded round_to_unit(double value, double step, const char *const *unit)
+{
+    int decimals = 0;
+    for (; value >= step && unit[1]; unit++) {
+        value /= step;
+        decimals = 1;
+    }
+    struct rounded result;
+    snprintf(result.text, sizeof result.text, "%.*f %s", decimals, value, *unit);
+    return result;
+}
+
+static struct rounded bytes(const json_t *object, const char *key)
+{
+    static const char *const units[] = {"B", "KiB", "MiB", "GiB", "TiB", "PiB", NULL};
+    return round_to_unit(number(object, key), 1024, units);
+}
+
+static struct rounded duration(const json_t *object, const char *key)
+{
+    static const char *const units[] = {"ns", "us", "ms", "s", NULL};
+    return round_to_unit(number(object, key), 1000, units);
+}
+
+static double percent(double part, double whole)
+{
+    return whole > 0 ? 100 * part / whole : 0;
+}
+
+/* With no label, a heading. */
+PRINTF_LIKE(2, 3) static void row(const char *label, const char *format, ...)
+{
+    struct error line;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(line.text, sizeof line.text, format, arguments);
+    va_end(arguments);
+    unicode_make_plain(line.text);
+    if (label)
+        printf("  %-14s", label);
+    puts(line.text);
+}
+
+static void print_cache(const json_t *export)
+{
+    const json_t *cache = json_object_get(export, "cache");
+    double hits = number(cache, "hit_pages"), misses = number(cache, "missed_pages");
+    if (hits + misses > 0)
+        row("hit rate", "%.1f%%: %.0f pages hit, %.0f missed", percent(hits, hits + misses), hits,
+            misses);
+    else
+        row("hit rate", "no reads yet");
+    row("cache", "%s used of %s, policy %s", bytes(cache, "used_bytes").text,
+        bytes(cache, "budget_bytes").text, string(json_object_get(export, "settings"), "policy"));
+
+    const json_t *placement = json_object_get(export, "placement");
+    row("placement", "%.0f pages placed, %.0f used, %.0f wasted%s",
+        number(placement, "placed_pages"), number(placement, "used_pages"),
+        number(placement, "wasted_pages"), if_true(placement, "backing_off", "; backing off"));
+    if (number(export, "client_cache_bytes") > 0)
+        row("client cache", "about %s", bytes(export, "client_cache_bytes").text);
+    else
+        row("client cache", "no estimate");
+    row("dropped hints", "%.0f", number(cache, "dropped_hints"));
+}
+
+static void print_snoop(const json_t *snoop)
+{
+    const json_t *found = json_object_get(snoop, "file_systems");
+    if (!json_array_size(found))
+        row("file system", "none found");
+    for (size_t i = 0; i < json_array_size(found); i++) {
+        const json_t *one = json_array_get(found, i);
+        row("file system", "%s, %s at offset %s%s, UUID %s", string(one, "type"),
+            bytes(one, "size_bytes").text, bytes(one, "offset_bytes").text,
+            if_true(one, "journal", ", journalled"), string(one, "uuid"));
+    }
+    row("access times", "%.0f from the journal, %.0f from inode tables",
+        number(snoop, "access_times_from_journal"), number(snoop, "access_times_from_inode_table"));
+}
+
+static void print_store(const json_t *export)
+{
+    const json_t *store = json_object_get(export, "store");
+    row("backing", "%s (%s)", string(json_object_get(export, "settings"), "backing"),
+        string(store, "method"));
+    row("store traffic", "%.0f reads (%s), %.0f writes (%s), %.0f syncs, %.0f errors",
+        number(store, "reads"), bytes(store, "read_bytes").text, number(store, "writes"),
+        bytes(store, "written_bytes").text, number(store, "syncs"), number(store, "errors"));
+}
+
+static void print_requests(json_t *types)
+{
+    row("requests", "%10s %10s %7s %9s %9s %9s", "count", "bytes", "errors", "median", "99%",
+        "99.9%");
+    for (void *at = json_object_iter(types); at; at = json_object_iter_next(types, at)) {
+        const json_t *type = json_object_iter_value(at);
+        const json_t *latency = json_object_get(type, "latency_ns");
+        if (number(type, "count") > 0)
+            row(NULL, "    %-12s%10.0f %10s %7.0f %9s %9s %9s", json_object_iter_key(at),
+                number(type, "count"), bytes(type, "bytes").text, number(type, "errors"),
+                duration(latency, "p50").text, duration(latency, "p99").text,
+                duration(latency, "p999").text);
+    }
+}
+
+static void print_export(const json_t *export)
+{
+    double clients = number(export, "clients");
+    row(NULL, "export %s: %s%s, %.0f connection%s%s", string(export, "name"),
+        bytes(export, "size_bytes").text, if_true(export, "read_only", ", read-only"), clients,
+        clients == 1 ? "" : "s", if_true(export, "removed", " (removed; closes with the last)"));
+    print_cache(export);
+    print_snoop(json_object_get(export, "snoop"));
+    print_store(export);
+    print_requests(json_object_get(export, "requests"));
+}
+
+void summary_print(json_t *report)
+{
+    long long uptime = json_integer_value(json_object_get(report, "uptime_seconds"));
+    const json_t *memory = json_object_get(report, "memory");
+    row(NULL, "xrayd %s, process %.0f, up %lld:%02lld:%02lld", string(report, "server_version"),
+        number(report, "pid"), uptime / 3600, uptime / 60 % 60, uptime % 60);
+    row("cache size", "%s", bytes(memory, "cache_size_bytes").text);
+    row("memory", "%s of data, %s of bookkeeping, %s resident", bytes(memory, "data_bytes").text,
+        bytes(memory, "bookkeeping_bytes").text, bytes(memory, "resident_bytes").text);
+
+    const json_t *exports = json_object_get(report, "exports");
+    for (size_t i = 0; i < json_array_size(exports); i++) {
+        putchar('\n');
+        print_export(json_array_get(exports, i));
+    }
+}
