@@ -69,7 +69,6 @@ static void copy_payload(struct command *command)
     }
 }
 
-/* NOLINTNEXTLINE(readability-non-const-parameter): libnbd's signature */
 static int on_answer(void *context, int *cause)
 {
     struct command *command = context;
@@ -78,10 +77,8 @@ static int on_answer(void *context, int *cause)
     return 1; /* retires the command */
 }
 
-/* NOLINTBEGIN(readability-non-const-parameter): libnbd's signature */
 static int on_extents(void *context, const char *name, uint64_t offset, uint32_t *entries,
                       size_t count, int *cause)
-/* NOLINTEND(readability-non-const-parameter) */
 {
     struct command *command = context;
     struct extent_list *list = command->io->extents;

@@ -277,3 +277,27 @@ const uint8_t *checker_finish(struct checker *checker)
     execute(worker, &(struct request){.type = REQUEST_FLUSH});
     return checker->model;
 }
+
+void check_random_io(struct server server, const char *export_name, const char *image,
+                     uint64_t requests)
+{
+    struct checked_client clients[4];
+    for (size_t i = 0; i < ARRAY_LENGTH(clients); i++)
+        clients[i] = checked_nbd_client(client_connect(server, export_name));
+    size_t bytes;
+    const void *content = read_file(image, &bytes);
+    struct checker *checker = checker_start(content, bytes, clients, ARRAY_LENGTH(clients));
+    checker_run(checker, requests);
+    assert_file_holds(image, checker_finish(checker), bytes);
+    for (size_t i = 0; i < ARRAY_LENGTH(clients); i++)
+        client_close(clients[i].context);
+}
+
+void client_expect(struct nbd_handle *client, const void *expected, uint64_t offset,
+                   uint64_t length)
+{
+    void *found = malloc(length);
+    assert_nbd(nbd_pread(client, found, length, offset, 0));
+    assert_same_bytes(found, expected, length, offset);
+    free(found);
+}

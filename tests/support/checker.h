@@ -6,8 +6,7 @@
  */
 #pragma once
 
-#include <libnbd.h>
-
+#include "support/server.h"
 #include "volume/request.h"
 
 struct checked_client {
@@ -37,5 +36,11 @@ void checker_run(struct checker *checker, uint64_t requests);
  * until the test ends. */
 const uint8_t *checker_finish(struct checker *checker);
 
+/* All of that over four connections to an export whose backing store keeps its bytes in `image`. */
+void check_random_io(struct server server, const char *export_name, const char *image,
+                     uint64_t requests);
+
+void client_expect(struct nbd_handle *client, const void *expected, uint64_t offset,
+                   uint64_t length);
 void assert_same_bytes(const void *found, const void *expected, uint64_t length, uint64_t offset);
 void assert_file_holds(const char *path, const uint8_t *expected, uint64_t bytes);

@@ -172,6 +172,15 @@ TCase *test_group(Suite *suite, const char *name)
     return group;
 }
 
+void add_root_test(TCase *group, const TTest *test)
+{
+    if (geteuid() == 0)
+        tcase_add_test(group, test);
+    else
+        printf("ok 0 %s # SKIP needs root\n", test->name);
+    fflush(stdout);
+}
+
 int main(void)
 {
     /* Searchable by all, for the tests that run a server as a plain user. */

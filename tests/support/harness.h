@@ -14,6 +14,9 @@ Suite *test_suite(void);
 /* Adds a group of tests, each with a scratch folder of its own and a generous time limit. */
 TCase *test_group(Suite *suite, const char *name);
 
+/* Adds a test that needs root, or reports it as skipped. */
+void add_root_test(TCase *group, const TTest *test);
+
 /* A fixed seed, unless XRAYD_TEST_SEED gives another. */
 uint64_t test_seed(void);
 

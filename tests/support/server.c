@@ -72,7 +72,13 @@ struct server xray_start(const char *format, ...)
     va_start(arguments, format);
     const char *words = text_from_list(format, arguments);
     va_end(arguments);
-    return nbdkit_start("xray", XRAY_PLUGIN " %s", words);
+    return xray_start_under("", words);
+}
+
+struct server xray_start_under(const char *launcher, const char *arguments)
+{
+    return server_start("xray", "%s nbdkit -f -U %s " XRAY_PLUGIN " %s", launcher,
+                        scratch("xray.sock"), arguments);
 }
 
 void server_stop(struct server server)

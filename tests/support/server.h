@@ -8,6 +8,7 @@
 #include "support/harness.h"
 
 #define XRAY_PLUGIN BUILD_FOLDER "/plugins/xray/nbdkit-xray-plugin.so"
+#define DENY_CALL BUILD_FOLDER "/tests/system/deny-call"
 #define XRAYCTL BUILD_FOLDER "/cli/xrayctl"
 
 struct server {
@@ -25,6 +26,9 @@ struct server nbdkit_start(const char *name, const char *format, ...) PRINTF_LIK
 
 /* nbdkit with the plugin and these arguments, as the server "xray". */
 struct server xray_start(const char *format, ...) PRINTF_LIKE(1, 2);
+
+/* The same, with a command before nbdkit's that ends by running it. */
+struct server xray_start_under(const char *launcher, const char *arguments);
 
 /* Sends SIGTERM, and fails the test unless it exits with 0. Its clients must have left. */
 void server_stop(struct server server);
