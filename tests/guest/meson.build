@@ -1,0 +1,11 @@
+python = find_program('python3')
+
+foreach name : ['access_times', 'nbd_client', 'root_disk', 'run_script']
+  test(name, python, args: files('test_@0@.py'.format(name)),
+    env: {
+      'PYTHONPATH': meson.project_source_root() / 'bench',
+      'PYTHONDONTWRITEBYTECODE': '1',
+      'XRAYD_BUILD': meson.project_build_root(),
+    },
+    depends: [plugin, xrayctl], protocol: 'tap', suite: 'guest', timeout: 600)
+endforeach
