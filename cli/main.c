@@ -7,6 +7,7 @@
 #include "command.h"
 #include "config/words.h"
 #include "remote.h"
+#include "simulate/simulate.h"
 #include "validate.h"
 
 #define DEFAULT_CONTROL "/run/xrayd/control"
@@ -35,6 +36,8 @@ static const struct command commands[] = {
     {"check", "FILE [KEY=VALUE...]", "check a conf file and print every setting",
      "KEY=VALUE goes on top of the file, as on a server's command line. No store is opened.",
      .run = check_command},
+    {"simulate", "[OPTION...]", "compare policies on a modelled client", NULL,
+     .run = simulate_command},
 };
 
 static int print_help(void)

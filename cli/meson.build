@@ -1,3 +1,5 @@
+subdir('simulate')
+
 xrayctl = executable('xrayctl',
-  'command.c', 'main.c', 'remote.c', 'summary.c', 'validate.c',
-  dependencies: engine, install: true)
+  'command.c', 'main.c', 'remote.c', 'summary.c', 'validate.c', simulate_sources,
+  dependencies: [engine, simulate_libraries], install: true)
