@@ -40,3 +40,21 @@ uint64_t histogram_percentile(const struct histogram *histogram, double share)
     }
     return 0;
 }
+
+uint64_t histogram_count_between(const struct histogram *histogram, uint64_t low, uint64_t high)
+{
+    uint64_t count = 0;
+    for (uint64_t bucket = bucket_of(low); bucket <= bucket_of(high); bucket++)
+        count += histogram->buckets[bucket];
+    return count;
+}
+
+void histogram_halve(struct histogram *histogram)
+{
+    histogram->count = 0;
+    histogram->sum /= 2;
+    for (uint64_t bucket = 0; bucket < HISTOGRAM_BUCKETS; bucket++) {
+        histogram->buckets[bucket] /= 2;
+        histogram->count += histogram->buckets[bucket];
+    }
+}
