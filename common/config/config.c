@@ -120,12 +120,19 @@ int config_set_everywhere(struct config *config, const struct config_option *opt
 
 int config_check(const struct config *config, struct error *error)
 {
+    const struct server_settings *server = &config->server;
+    if (server->tls_verify_peer && !server->tls_certificates)
+        return error_set(error, -EINVAL, "tls-verify-peer needs tls-certificates");
     if (!config->export_count)
         return error_set(error, -EINVAL, "there is no export; add [export NAME] with a backing");
     for (size_t i = 0; i < config->export_count; i++) {
         const struct export_settings *export = &config->exports[i];
         if (!export->backing)
             return error_set(error, -EINVAL, "export '%s' has no backing", export->name);
+        if (export->require_tls && !server->tls_certificates && !server->tls_psk)
+            return error_set(error, -EINVAL,
+                             "export '%s' has require-tls, which needs tls-certificates or tls-psk",
+                             export->name);
         for (size_t j = 0; j < i; j++)
             if (clash(&config->exports[j], export))
                 return error_set(error, -EINVAL,

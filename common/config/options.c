@@ -164,6 +164,19 @@ int settings_check_change(enum option_scope scope, const void *before, const voi
     return 0;
 }
 
+const struct config_option *settings_find_guard(enum option_scope scope, const void *settings,
+                                                unsigned guards)
+{
+    for (size_t i = 0; i < option_count; i++) {
+        const struct config_option *option = &option_table[i];
+        struct quantity_text buffer;
+        if (option->scope == scope && option->guard & guards &&
+            strcmp(option_get(option, settings, &buffer), option->initial ? option->initial : ""))
+            return option;
+    }
+    return NULL;
+}
+
 struct tuning tuning_defaults(void)
 {
     struct export_settings settings = {0};

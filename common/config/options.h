@@ -22,6 +22,13 @@ enum option_type {
     OPTION_LOCATION, /* char *, owned by the settings */
 };
 
+/* What a key that is not at its default asks of clients. */
+enum option_guard {
+    GUARD_ADDRESS = 1, /* where they come from, whatever their protocol */
+    GUARD_NBD = 2,     /* what only an NBD client can show */
+    GUARD_ISCSI = 4,
+};
+
 /* Not `struct option`, which getopt has. */
 struct config_option {
     const char *key;
@@ -30,6 +37,7 @@ struct config_option {
     enum option_scope scope;
     enum option_type type;
     bool fixed; /* cannot change while the server runs */
+    enum option_guard guard;
 
     enum quantity quantity;
     uint64_t least, most;
@@ -67,6 +75,10 @@ int settings_own_strings(enum option_scope scope, void *settings);
 /* Fails, naming the key, if the two differ in one that is fixed. */
 int settings_check_change(enum option_scope scope, const void *before, const void *after,
                           struct error *error);
+
+/* A key in force with one of these guards, or NULL. */
+const struct config_option *settings_find_guard(enum option_scope scope, const void *settings,
+                                                unsigned guards);
 
 /* For those who drive a policy without a server. The second takes only the keys of a tuning. */
 struct tuning tuning_defaults(void);

@@ -41,6 +41,8 @@ struct export_settings {
     char *name;
     char *backing; /* an absolute path or a URI */
     bool read_only;
+    char *allow; /* as networks.h has it; NULL lets in everyone */
+    bool require_tls;
     struct tuning tuning;
 };
 
@@ -52,4 +54,15 @@ struct server_settings {
     char *listen_nbd; /* each is a list of addresses, with ", " between them */
     char *listen_iscsi;
     char *listen_metrics;
+
+    char *tls_certificates; /* a folder */
+    char *tls_psk;
+    bool tls_verify_peer;
+
+    uint64_t threads; /* 0 for one a core */
+    uint64_t max_connections;
+    uint64_t max_request_bytes;
+    uint64_t client_buffer_bytes;
+    uint64_t handshake_ns;
+    uint64_t poll_ns;
 };

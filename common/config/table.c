@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include <assert.h>
 
+#include "config/networks.h"
 #include "config/options.h"
 #include "util/clock.h"
 
@@ -24,12 +25,17 @@ static const char *const write_policy_names[] = {[WRITE_THROUGH] = "through", NU
 
 /* Each key also has a line in conf/xrayd.conf and a row in docs/configuration.md. */
 const struct config_option option_table[] = {
+    {"allow", NULL, EXPORT(allow), LOCATION(networks), .guard = GUARD_ADDRESS},
     {"backing", NULL, EXPORT(backing), LOCATION(store), .fixed = true},
     {"cache-size", "256M", SERVER(cache_bytes), RANGE(SIZE, MIB, 64 * TIB)},
+    {"client-buffer", "16M", SERVER(client_buffer_bytes), RANGE(SIZE, 64 * KIB, GIB)},
     {"control", NULL, SERVER(control), LOCATION(path), .fixed = true},
+    {"handshake-timeout", "10s", SERVER(handshake_ns), RANGE(DURATION, MILLISECOND, 600 * SECOND)},
     {"listen-iscsi", NULL, SERVER(listen_iscsi), LOCATION(addresses)},
     {"listen-metrics", NULL, SERVER(listen_metrics), LOCATION(addresses)},
     {"listen-nbd", NULL, SERVER(listen_nbd), LOCATION(addresses)},
+    {"max-connections", "1024", SERVER(max_connections), RANGE(COUNT, 1, 1000000)},
+    {"max-request", "32M", SERVER(max_request_bytes), RANGE(SIZE, 64 * KIB, 64 * MIB)},
     {"mq-lifetime", "0", TUNING(policy.mq_lifetime), RANGE(COUNT, 0, UINT32_MAX)},
     {"mq-queues", "8", TUNING(policy.mq_queues), RANGE(COUNT, 1, 32)},
     {"placement", "yes", TUNING(placement.enabled), FLAG},
@@ -38,9 +44,15 @@ const struct config_option option_table[] = {
     {"placement-min-use", "10%", TUNING(placement.min_use_percent), RANGE(PERCENT, 0, 100)},
     {"placement-rate", "0", TUNING(placement.bytes_per_second), RANGE(RATE, 0, TIB)},
     {"policy", "xray", TUNING(policy.kind), CHOICE(policy_names)},
+    {"poll-time", "50us", SERVER(poll_ns), RANGE(DURATION, 0, 10 * MILLISECOND)},
     {"read-only", "no", EXPORT(read_only), FLAG, .fixed = true},
+    {"require-tls", "no", EXPORT(require_tls), FLAG, .guard = GUARD_NBD},
     {"snoop", "yes", TUNING(snoop), FLAG},
     {"state-dir", NULL, SERVER(state_dir), LOCATION(path), .fixed = true},
+    {"threads", "0", SERVER(threads), RANGE(COUNT, 0, 256), .fixed = true},
+    {"tls-certificates", NULL, SERVER(tls_certificates), LOCATION(path)},
+    {"tls-psk", NULL, SERVER(tls_psk), LOCATION(path)},
+    {"tls-verify-peer", "no", SERVER(tls_verify_peer), FLAG, .guard = GUARD_NBD},
     {"write-policy", "through", TUNING(write.policy), CHOICE(write_policy_names)},
     {"write-unit", "64K", TUNING(write.unit_bytes), RANGE(SIZE, 4 * KIB, 64 * MIB)},
     {"xray-evidence", "4", TUNING(policy.xray_evidence), RANGE(COUNT, 1, 64)},

@@ -7,13 +7,40 @@
 #include "control/report.h"
 #include "util/clock.h"
 
+static int refuse_guards(const struct config *config, struct error *error)
+{
+    const struct config_option *guard = settings_find_guard(SCOPE_SERVER, &config->server, ~0U);
+    for (size_t i = 0; i < config->export_count && !guard; i++)
+        guard = settings_find_guard(SCOPE_EXPORT, &config->exports[i], ~0U);
+    if (!guard)
+        return 0;
+    return error_set(error, -ENOTSUP,
+                     "%s restricts access, and only xrayd enforces it; under nbdkit, use its own "
+                     "TLS options and its ip filter instead",
+                     guard->key);
+}
+
+int commands_apply(struct command_target *target, struct config *config, struct error *error)
+{
+    const struct engine_host *host = target->host;
+    int failure = host ? host->prepare(host->context, config, error) : refuse_guards(config, error);
+    if (failure) {
+        config_free(config);
+        return failure;
+    }
+    failure = exports_apply(target->exports, config, error);
+    if (host)
+        (failure ? host->abandon : host->commit)(host->context);
+    return failure;
+}
+
 static int reload(struct command_target *target, struct error *error)
 {
     if (!config_source_file(target->source))
         return error_set(error, -ENOENT, "the server was started without a conf file");
     struct config config;
     int failure = config_source_load(target->source, &config, error);
-    return failure ? failure : exports_apply(target->exports, &config, error);
+    return failure ? failure : commands_apply(target, &config, error);
 }
 
 int commands_reload(struct command_target *target, struct error *error)
@@ -35,7 +62,12 @@ static json_t *run_reload(struct command_target *target, json_t *request, struct
 
 static json_t *run_stats(struct command_target *target, json_t *request, struct error *error)
 {
-    return report_build(target->exports, clock_now_ns() - target->started_ns);
+    const struct engine_host *host = target->host;
+    json_t *report = report_build(target->exports, clock_now_ns() - target->started_ns);
+    if (!host || !json_object_set_new(report, "connections", host->report(host->context)))
+        return report;
+    json_decref(report);
+    return NULL;
 }
 
 /* With no `export`, an export's key is set for all. */
@@ -86,7 +118,7 @@ static json_t *run_set(struct command_target *target, json_t *request, struct er
         config_free(&config);
         return NULL;
     }
-    if (exports_apply(target->exports, &config, error))
+    if (commands_apply(target, &config, error))
         return NULL;
     for (void *at = json_object_iter(settings); at; at = json_object_iter_next(settings, at))
         log_line(&target->logger, LEVEL_INFO, "set %s=%s%s%s", json_object_iter_key(at),

@@ -86,7 +86,7 @@ static int open_parts(struct engine *engine, struct error *error)
     struct config config;
     int failure = config_source_load(target->source, &config, error);
     if (!failure)
-        failure = exports_apply(target->exports, &config, error);
+        failure = commands_apply(target, &config, error);
     const char *control = exports_config(target->exports)->server.control;
     if (!failure && control)
         failure = listener_open(&engine->listener, control, on_request, target, error);
@@ -96,13 +96,19 @@ static int open_parts(struct engine *engine, struct error *error)
 int engine_open(struct engine **result, struct config_source *source, const struct logger *logger,
                 struct error *error)
 {
+    return engine_open_for(NULL, result, source, logger, error);
+}
+
+int engine_open_for(const struct engine_host *host, struct engine **result,
+                    struct config_source *source, const struct logger *logger, struct error *error)
+{
     struct engine *engine = calloc(1, sizeof *engine);
     if (!engine) {
         config_source_destroy(source);
         return error_set(error, -ENOMEM, "out of memory");
     }
-    engine->target =
-        (struct command_target){.source = source, .logger = *logger, .started_ns = clock_now_ns()};
+    engine->target = (struct command_target){
+        .host = host, .source = source, .logger = *logger, .started_ns = clock_now_ns()};
     int failure = open_parts(engine, error);
     if (failure)
         engine_close(engine);

@@ -6,14 +6,21 @@
 #pragma once
 
 #include "config/source.h"
+#include "control/host.h"
 #include "volume/volume.h"
 
 struct engine;
 
 /* Reads the configuration, and opens the stores and the control socket. It starts no thread, so the
- * process may still fork. It takes over `source`, even if it fails, and copies `logger`. */
+ * process may still fork. It takes over `source`, even if it fails, and copies `logger`.
+ * It refuses keys that restrict access, as nobody would enforce them. */
 int engine_open(struct engine **result, struct config_source *source, const struct logger *logger,
                 struct error *error);
+
+/* The same for a host that enforces them. `host` must outlive the engine. */
+int engine_open_for(const struct engine_host *host, struct engine **result,
+                    struct config_source *source, const struct logger *logger, struct error *error);
+
 int engine_start(struct engine *engine, struct error *error);
 
 /* Flushes and closes every export, attached or not. Returns the first failure, already logged. */

@@ -83,7 +83,8 @@ static int clear_path(const char *path, struct error *error)
     return unlink(path) ? error_system(error, -errno, "cannot remove the stale one") : 0;
 }
 
-static int listen_at(struct control_socket *control, const char *path, struct error *error)
+static int listen_at(struct control_socket *control, const char *path, mode_t mode,
+                     struct error *error)
 {
     int failure = clear_path(path, error);
     if (failure)
@@ -92,7 +93,7 @@ static int listen_at(struct control_socket *control, const char *path, struct er
      * touch the umask, which all threads share. */
     if (!(control->path = strdup(path)) ||
         (control->fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0)) < 0 ||
-        fchmod(control->fd, OWNER_ONLY))
+        fchmod(control->fd, mode))
         return error_system(error, -errno, "cannot create it");
     failure = reach(control->fd, path, true);
     if (failure)
@@ -101,14 +102,20 @@ static int listen_at(struct control_socket *control, const char *path, struct er
     return listen(control->fd, SOMAXCONN) ? error_system(error, -errno, "cannot listen") : 0;
 }
 
-int control_socket_open(struct control_socket *control, const char *path, struct error *error)
+int control_socket_open_with(struct control_socket *control, const char *path, mode_t mode,
+                             struct error *error)
 {
     *control = (struct control_socket){.fd = -1, .owner = geteuid()};
-    int failure = listen_at(control, path, error);
-    if (!failure)
-        return 0;
-    control_socket_close(control);
-    return error_prefix(error, failure, "control socket %s: ", path);
+    int failure = listen_at(control, path, mode, error);
+    if (failure)
+        control_socket_close(control);
+    return failure;
+}
+
+int control_socket_open(struct control_socket *control, const char *path, struct error *error)
+{
+    int failure = control_socket_open_with(control, path, OWNER_ONLY, error);
+    return failure ? error_prefix(error, failure, "control socket %s: ", path) : 0;
 }
 
 void control_socket_close(struct control_socket *control)

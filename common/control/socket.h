@@ -18,6 +18,10 @@ struct control_socket {
  * nobody listens on, and nothing else. */
 int control_socket_open(struct control_socket *control, const char *path, struct error *error);
 
+/* The same with another mode, less the umask, for a host's own sockets. */
+int control_socket_open_with(struct control_socket *control, const char *path, mode_t mode,
+                             struct error *error);
+
 /* Removes the file too, unless another has taken its place. */
 void control_socket_close(struct control_socket *control);
 
