@@ -2,9 +2,8 @@
 #include "client/tracker.h"
 
 /* Entries that each witness may move the pointer over. It bounds the work of a call, and the harm
- * of a few hits far down the list, which a client that is not a true LRU makes all the time. A
- * miss gets the longer step, as it is proof of an eviction and a hit is only inferred. */
-enum { SHRINK_STEPS = 8, GROW_STEPS = 4 };
+ * of a few hits far down the list, which a client that is not a true LRU makes all the time. */
+enum { STEPS_PER_WITNESS = 8 };
 
 /* A larger file is taken to be read in part: its access time says nothing of any one page. */
 static const uint64_t MAX_WHOLE_FILE_BYTES = 64 * MIB;
@@ -91,7 +90,7 @@ static bool testify(struct tracker *tracker, struct evidence *evidence, struct w
 
 static void shrink_to(struct tracker *tracker, uint64_t used_ns)
 {
-    for (size_t steps = tracker->threshold * SHRINK_STEPS; steps--;) {
+    for (size_t steps = tracker->threshold * STEPS_PER_WITNESS; steps--;) {
         const struct rlist_entry *entry = rlist_oldest_from(&tracker->list, REGION_MARGIN);
         if (!entry || entry->used_ns >= used_ns)
             break;
@@ -101,7 +100,7 @@ static void shrink_to(struct tracker *tracker, uint64_t used_ns)
 
 static void grow_to(struct tracker *tracker, uint64_t used_ns)
 {
-    for (size_t steps = tracker->threshold * GROW_STEPS; steps--;) {
+    for (size_t steps = tracker->threshold * STEPS_PER_WITNESS; steps--;) {
         const struct rlist_entry *entry = rlist_newest_below(&tracker->list, REGION_MARGIN);
         if (!entry || entry->used_ns <= used_ns)
             break;
