@@ -55,7 +55,7 @@ const struct config_option option_table[] = {
     {"tls-verify-peer", "no", SERVER(tls_verify_peer), FLAG, .guard = GUARD_NBD},
     {"write-policy", "through", TUNING(write.policy), CHOICE(write_policy_names)},
     {"write-unit", "64K", TUNING(write.unit_bytes), RANGE(SIZE, 4 * KIB, 64 * MIB)},
-    {"xray-evidence", "4", TUNING(policy.xray_evidence), RANGE(COUNT, 1, 64)},
+    {"xray-evidence", "8", TUNING(policy.xray_evidence), RANGE(COUNT, 1, 64)},
 };
 
 const size_t option_count = ARRAY_LENGTH(option_table);
