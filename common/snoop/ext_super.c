@@ -109,16 +109,7 @@ static bool parse_features(struct ext_super *super, const uint8_t *sb)
                                ? load_le32(sb + SB_CHECKSUM_SEED)
                                : crc32c_update(CRC32C_START, sb + SB_UUID, sizeof(super->uuid));
     super->journal_inode = super->compat & COMPAT_JOURNAL ? load_le32(sb + SB_JOURNAL_INODE) : 0;
-
-    uint32_t unknown = super->incompat;
-    for (const struct feature_name *feature = incompat_names; feature->mask; feature++)
-        unknown &= ~feature->mask;
-    return !unknown;
-}
-
-static bool is_power_of_two_within(uint32_t value, uint32_t least, uint32_t most)
-{
-    return value >= least && value <= most && !(value & (value - 1));
+    return features_are_known(super->incompat, incompat_names);
 }
 
 static bool parse_identity(struct ext_super *super, const uint8_t *sb)

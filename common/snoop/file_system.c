@@ -6,13 +6,14 @@
 #include <string.h>
 
 #include "snoop/ext.h"
+#include "snoop/xfs.h"
 
 #define MOST_PIECE_BYTES (2 * GIB)
 
 /* Beyond the largest file of any kind, yet far from overflow. */
 #define MOST_FILE_BYTES (UINT64_C(1) << 63)
 
-static const struct file_system_type *const types[] = {&ext_type};
+static const struct file_system_type *const types[] = {&xfs_type, &ext_type};
 
 bool file_system_recognises(const uint8_t *head)
 {
@@ -120,6 +121,13 @@ bool file_system_read_log(struct file_system *fs, void *buffer, uint64_t log_off
         done += part.bytes;
     }
     return true;
+}
+
+const uint8_t *file_system_stashed_sector(const struct file_system *fs, uint64_t log_offset)
+{
+    struct segment part = log_part(fs, log_offset, log_offset + SECTOR_BYTES);
+    return part.bytes ? stash_find(&fs->workspace->stash, fs->slot_base + part.outer, part.bytes)
+                      : NULL;
 }
 
 /* The kind hears of each page as it is stashed, before a later one can displace it. */
@@ -233,6 +241,13 @@ bool file_system_add_child(struct file_system *fs, enum piece_role role, unsigne
         done += piece.bytes;
     }
     return true;
+}
+
+bool features_are_known(uint32_t bits, const struct feature_name *names)
+{
+    for (; names->mask; names++)
+        bits &= ~names->mask;
+    return !bits;
 }
 
 void details_add_features(struct file_system_details *details, uint32_t bits,

@@ -23,6 +23,11 @@ struct file_system_details {
     bool nanoseconds;
 };
 
+static inline bool is_power_of_two_within(uint32_t value, uint32_t least, uint32_t most)
+{
+    return value >= least && value <= most && !(value & (value - 1));
+}
+
 /* The first member of each kind's own state. */
 struct file_system {
     const struct file_system_type *type;
@@ -96,6 +101,9 @@ bool file_system_fetch(struct file_system *fs, void *buffer, uint64_t offset, si
 /* Reads whole sectors of the log, from the stash if they are there. */
 bool file_system_read_log(struct file_system *fs, void *buffer, uint64_t log_offset, size_t length);
 
+/* A sector of the log that was written lately, or NULL. */
+const uint8_t *file_system_stashed_sector(const struct file_system *fs, uint64_t log_offset);
+
 /* The piece that holds the byte, or NULL. `end` is lowered to where the answer changes. */
 const struct piece *file_system_piece_at(struct file_system *fs, uint64_t offset, uint64_t *end);
 
@@ -112,6 +120,9 @@ struct feature_name {
     const char *name;
 };
 
-/* Adds the names of the bits that are set. The table ends with a mask of 0. */
+/* A table of names ends with a mask of 0. */
+bool features_are_known(uint32_t bits, const struct feature_name *names);
+
+/* Adds the names of the bits that are set. */
 void details_add_features(struct file_system_details *details, uint32_t bits,
                           const struct feature_name *names);

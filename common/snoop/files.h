@@ -24,6 +24,7 @@ struct file {
     uint8_t log_epoch;  /* in which the log last showed it, or 0 */
     uint8_t kind : 3;   /* of its data; BLOCK_UNKNOWN once it is deleted */
     bool cut_short : 1; /* it owns more than we know */
+    bool shares_blocks : 1;
 };
 
 struct files {

@@ -233,6 +233,7 @@ static bool replay_from(struct jbd2 *journal, struct jbd2_mark start)
         transaction.batch.found_nodes = false;
     while (walk(&transaction) && transaction.batch.found_nodes && transaction.walks <= MOST_WALKS);
     tracker_finish(&transaction.batch);
+    journal->fs->workspace->commits++;
     return true;
 }
 

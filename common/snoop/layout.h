@@ -7,8 +7,8 @@
 
 enum {
     LAYOUT_MAX_VOLUMES = 32,
-    LAYOUT_MAX_WATCHED = 48,
-    VOLUME_NAME_BYTES = 64,
+    LAYOUT_MAX_WATCHED = 4 * LAYOUT_MAX_VOLUMES,
+    VOLUME_NAME_BYTES = 96,
 };
 
 struct disk_volume {
@@ -24,6 +24,7 @@ struct layout {
     uint32_t sector_bytes;
     struct disk_volume volumes[LAYOUT_MAX_VOLUMES]; /* no two overlap */
     size_t volume_count;
+    size_t physical_volumes;              /* of LVM, which are not among the volumes */
     uint64_t watched[LAYOUT_MAX_WATCHED]; /* offsets of sectors whose change may change it */
     size_t watched_count;
 };

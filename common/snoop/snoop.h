@@ -16,7 +16,7 @@ struct snoop_host {
      * and costs a read of the backing store otherwise. */
     int (*read)(void *context, void *buffer, uint64_t offset, size_t length);
 
-    /* The accesses that one commit reveals come oldest first. */
+    /* The accesses that one commit, or one record of an XFS log, reveals come oldest first. */
     void (*file_accessed)(void *context, const struct file_access *access);
 
     /* By deletion, truncation or a new file system. */

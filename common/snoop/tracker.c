@@ -57,6 +57,14 @@ static void ignore_dropped(void *context, const struct piece *piece)
 
 static const struct piece_sink no_sink = {.take = ignore_dropped};
 
+/* What a file drops may live on in its clones. */
+static struct piece_sink sink_for(struct workspace *workspace, const struct file *file, bool gone)
+{
+    return file->shares_blocks
+               ? no_sink
+               : (struct piece_sink){gone ? note_orphaned : note_dropped, workspace};
+}
+
 /* Whether what the file does not own now can hide nowhere in its tree. Outside a whole commit,
  * nodes may disagree with each other. */
 static bool layout_is_certain(struct files *files, const struct file *file, bool whole_commit)
@@ -163,8 +171,8 @@ void tracker_see_node(struct batch *batch, struct piece node, const uint8_t *blo
         file->log_epoch = fs->log_epoch;
     batch->found_nodes |= names_nodes(&workspace->children);
     make_room_for_dropped(fs);
-    files_set_children(files_of(fs), node.key, node.address, &workspace->children,
-                       &(struct piece_sink){note_dropped, workspace});
+    struct piece_sink sink = sink_for(workspace, file, false);
+    files_set_children(files_of(fs), node.key, node.address, &workspace->children, &sink);
 }
 
 static void fetch_node(struct file_system *fs, struct piece node)
@@ -366,10 +374,13 @@ static void update_file(struct batch *batch, struct file *file, const struct ino
     struct file_system *fs = batch->fs;
     struct workspace *workspace = fs->workspace;
     bool alive = image->kind != BLOCK_UNKNOWN;
+    bool gone = !alive || file->generation != image->generation;
+    struct piece_sink sink = sink_for(workspace, file, gone);
 
     make_room_for_dropped(fs);
-    if (!alive || file->generation != image->generation)
-        files_clear_layout(files_of(fs), file, &(struct piece_sink){note_orphaned, workspace});
+    if (gone)
+        files_clear_layout(files_of(fs), file, &sink);
+    file->shares_blocks = image->shares_blocks;
     file->generation = image->generation;
     file->kind = image->kind;
     file->bytes = min_u64(image->bytes, INT64_MAX);
@@ -378,7 +389,7 @@ static void update_file(struct batch *batch, struct file *file, const struct ino
     file->log_epoch = batch->source == SOURCE_LOG ? fs->log_epoch : 0;
     if (alive && image->has_root) {
         batch->found_nodes |= names_nodes(&workspace->children);
-        set_root(fs, file->key, &(struct piece_sink){note_dropped, workspace});
+        set_root(fs, file->key, &sink);
     }
 }
 
@@ -427,7 +438,6 @@ void tracker_finish(struct batch *batch)
     report_dropped(fs, batch->source == SOURCE_LOG && fs->type->logs_nodes);
     report_accesses(batch);
     fs->newest_access_ns = max_u64(fs->newest_access_ns, batch->newest_access_ns);
-    fs->workspace->commits += batch->source == SOURCE_LOG;
 }
 
 void tracker_log_emptied(struct file_system *fs)

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Compares each new image of an inode or a tree node with what was known, and turns the differences
- * into events. Images come in batches: one commit, or one request. Events wait for the end of the
- * batch, because only then is it clear what time it is and which blocks merely changed places.
+ * into events. Images come in batches: one commit or log record, or one request. Events wait for
+ * the end of the batch, because only then is it clear what time it is and which blocks merely
+ * changed places.
  *
  * The same inode reaches us through the log and through its home, in either order. Its own
  * timestamps decide which image is the newer.
@@ -23,6 +24,7 @@ struct inode_image {
     uint64_t atime_ns;
     uint64_t ctime_ns;
     bool has_root; /* in the workspace's list of children */
+    bool shares_blocks;
 };
 
 /* Devices, pipes and sockets own no blocks, and count as free. */
