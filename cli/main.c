@@ -6,6 +6,7 @@
 
 #include "command.h"
 #include "config/words.h"
+#include "inspect.h"
 #include "remote.h"
 #include "simulate/simulate.h"
 #include "validate.h"
@@ -36,6 +37,8 @@ static const struct command commands[] = {
     {"check", "FILE [KEY=VALUE...]", "check a conf file and print every setting",
      "KEY=VALUE goes on top of the file, as on a server's command line. No store is opened.",
      .run = check_command},
+    {"inspect", "[--json] DISK", "show the file systems that snooping finds",
+     "It only reads, and takes no lock, so the disk may be in use.", .run = inspect_command},
     {"simulate", "[OPTION...]", "compare policies on a modelled client", NULL,
      .run = simulate_command},
 };

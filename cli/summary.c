@@ -161,3 +161,39 @@ void summary_print(json_t *report)
         print_export(json_array_get(exports, i));
     }
 }
+
+static void print_file_system(const json_t *fs)
+{
+    if (!json_is_object(fs)) {
+        row("file system", "none known; it is served without hints");
+        return;
+    }
+    row("file system", "%s, %s, %.0f-byte blocks, %.0f-byte inodes", string(fs, "type"),
+        bytes(fs, "size_bytes").text, number(fs, "block_bytes"), number(fs, "inode_bytes"));
+    row("UUID", "%s", string(fs, "uuid"));
+    if (*string(fs, "label"))
+        row("label", "%s", string(fs, "label"));
+    if (number(fs, "journal_bytes") > 0)
+        row("journal", "%s, %s", string(fs, "journal"), bytes(fs, "journal_bytes").text);
+    else
+        row("journal", "%s", string(fs, "journal"));
+    row("access times", "in %sseconds", if_true(fs, "nanoseconds", "nano"));
+    row("features", "%s", string(fs, "features"));
+}
+
+void summary_print_disk(const json_t *report)
+{
+    row(NULL, "%s, partition table: %s", bytes(report, "size_bytes").text, string(report, "table"));
+    const json_t *volumes = json_object_get(report, "volumes");
+    for (size_t i = 0; i < json_array_size(volumes); i++) {
+        const json_t *volume = json_array_get(volumes, i);
+        const json_t *segments = json_object_get(volume, "segments");
+        const char *name = string(volume, "name");
+        putchar('\n');
+        row(NULL, "%s%s%s: %s at offset %s%s", string(volume, "kind"), *name ? " " : "", name,
+            bytes(volume, "size_bytes").text,
+            bytes(json_array_get(segments, 0), "offset_bytes").text,
+            json_array_size(segments) > 1 ? " and elsewhere" : "");
+        print_file_system(json_object_get(volume, "file_system"));
+    }
+}
