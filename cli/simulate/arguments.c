@@ -126,6 +126,14 @@ static void set_defaults(struct arguments *arguments)
     }
 }
 
+/* The modelled server always writes through. */
+static bool is_modelled(const struct config_option *option)
+{
+    size_t offset = option->offset - offsetof(struct export_settings, tuning);
+    return option->scope == SCOPE_EXPORT && offset < sizeof(struct tuning) &&
+           offset - offsetof(struct tuning, write) >= sizeof(struct write_settings);
+}
+
 /* A key of the server's tuning becomes a flag that sets the scenario's. */
 static int find_flag(const char *key, struct flag *found, struct error *error)
 {
@@ -137,14 +145,17 @@ static int find_flag(const char *key, struct flag *found, struct error *error)
         nearest_consider(&nearest, flag->option.key);
     }
     for (size_t i = 0; i < option_count; i++) {
-        size_t offset = option_table[i].offset - offsetof(struct export_settings, tuning);
-        if (option_table[i].scope != SCOPE_EXPORT || offset >= sizeof(struct tuning))
-            continue;
-        *found = (struct flag){.option = option_table[i]};
-        found->option.offset = offsetof(struct arguments, scenario.tuning) + offset;
-        if (word_matches(key, found->option.key))
+        const struct config_option *option = &option_table[i];
+        if (word_matches(key, option->key) && !is_modelled(option))
+            return error_set(error, -EINVAL, "%s has no part in a simulation", option->key);
+        if (word_matches(key, option->key)) {
+            *found = (struct flag){.option = *option};
+            found->option.offset += offsetof(struct arguments, scenario.tuning) -
+                                    offsetof(struct export_settings, tuning);
             return 0;
-        nearest_consider(&nearest, found->option.key);
+        }
+        if (is_modelled(option))
+            nearest_consider(&nearest, option->key);
     }
     return error_set(error, -EINVAL, "unknown option '%.200s'; did you mean '%s'?", key,
                      nearest.word);

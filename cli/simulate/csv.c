@@ -121,6 +121,12 @@ static int rename_source(const struct csv *csv, int code, struct error *error)
     return error_prefix(error, code, "%s", csv->path);
 }
 
+/* A row may start with '#' too, as with a spreadsheet's #N/A, and must not be lost in silence. */
+static bool is_comment(const struct csv *csv, const char *text)
+{
+    return text[0] == '#' && (!csv->separator || text[1] == ' ' || !strchr(text, csv->separator));
+}
+
 int csv_read_row(struct csv *csv, struct error *error)
 {
     for (;;) {
@@ -129,7 +135,7 @@ int csv_read_row(struct csv *csv, struct error *error)
         if (result <= 0)
             return result ? rename_source(csv, result, error) : 0;
         csv->line = line.number;
-        result = line.text[0] == '#' ? 0 : split_row(csv, line.text, error);
+        result = is_comment(csv, line.text) ? 0 : split_row(csv, line.text, error);
         if (result)
             return result;
     }

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Reads rows of fields from a text file in any encoding, plain or compressed with xz.
  *
- * Fields may be quoted and padded. Blank rows and lines that start with '#' are passed over.
+ * Fields may be quoted and padded. Blank rows and comments, such as "# text", are passed over.
  */
 #pragma once
 

@@ -1,7 +1,9 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* A line for each contender, over the sweep's points at even spacing. */
 #include <math.h>
+#include <string.h>
 
+#include "config/unicode.h"
 #include "results.h"
 #include "util/macros.h"
 
@@ -36,14 +38,17 @@ struct plot {
     int tick_count;
 };
 
-/* Bytes beyond ASCII may be in any encoding, so they are left out. */
+/* Leaves out controls and stray bytes, which XML forbids. */
 static void write_escaped(const char *text, FILE *out)
 {
-    for (const unsigned char *at = (const unsigned char *)text; *at; at++) {
-        if (*at == '&' || *at == '<' || *at == '>')
-            fprintf(out, "&#%d;", *at);
-        else if (*at >= ' ' && *at <= '~')
-            fputc(*at, out);
+    while (*text) {
+        uint32_t character = unicode_next(&text);
+        if (character < ' ' || character == UNICODE_INVALID)
+            continue;
+        if (character > '~' || strchr("&<>", (int)character))
+            fprintf(out, "&#%u;", character);
+        else
+            fputc((int)character, out);
     }
 }
 

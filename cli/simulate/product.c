@@ -2,12 +2,10 @@
 /* The product's cache, policy and placer, wired as a volume wires them but on a simulated clock. */
 #include "allocate.h"
 #include "cache/cache.h"
+#include "control/arbiter.h"
 #include "policy/placer.h"
 #include "server.h"
 #include "util/clock.h"
-
-/* A policy's bookkeeping gets what the server would allow it. */
-enum { POLICY_MEMORY_PERCENT = 4, POLICY_BASE_BYTES = 8 * MIB };
 
 struct fetch {
     struct page_run run;
@@ -235,7 +233,7 @@ struct server *product_server_create(const struct scenario *scenario,
     struct product *product = allocate_array(1, sizeof *product);
     struct policy_limits limits = {
         .pages = scenario->cache_bytes / PAGE_BYTES,
-        .memory_bytes = scenario->cache_bytes / 100 * POLICY_MEMORY_PERCENT + POLICY_BASE_BYTES,
+        .memory_bytes = arbiter_policy_bytes(scenario->cache_bytes),
     };
     product->scenario = scenario;
     product->workload = workload;

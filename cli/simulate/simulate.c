@@ -8,10 +8,9 @@
 
 #include "allocate.h"
 #include "arguments.h"
+#include "command.h"
 #include "replay.h"
 #include "util/clock.h"
-
-enum { EXIT_USAGE = 2 };
 
 /* One point of the sweep. The two runs with no server cache are what the others are judged by. */
 struct trial {
@@ -129,8 +128,6 @@ static int write_results(const struct arguments *arguments, const struct results
                          struct error *error)
 {
     (arguments->json ? results_write_json : results_write_table)(results, stdout);
-    if (fflush(stdout))
-        return error_system(error, -errno, "cannot write the results");
     if (!arguments->svg_path)
         return 0;
     FILE *out = fopen(arguments->svg_path, "we");
@@ -145,10 +142,8 @@ int simulate_command(int argc, char **argv)
 {
     struct arguments arguments;
     struct error error;
-    if (arguments_parse(&arguments, argc, argv, &error)) {
-        fprintf(stderr, "xrayctl: %s\nSee xrayctl simulate --help.\n", error.text);
-        return EXIT_USAGE;
-    }
+    if (arguments_parse(&arguments, argc, argv, &error))
+        return complain(EXIT_USAGE, "%s", error.text);
     if (arguments.help) {
         arguments_write_help(stdout);
         return EXIT_SUCCESS;
@@ -160,8 +155,6 @@ int simulate_command(int argc, char **argv)
     results->contender_count = arguments.contender_count;
     bool failed =
         run_sweep(&arguments, results, &error) || write_results(&arguments, results, &error);
-    if (failed)
-        fprintf(stderr, "xrayctl: %s\n", error.text);
     free(results);
-    return failed ? EXIT_FAILURE : EXIT_SUCCESS;
+    return failed ? complain(EXIT_FAILURE, "%s", error.text) : EXIT_SUCCESS;
 }

@@ -7,7 +7,7 @@ uint64_t store_serve(struct store *store, uint64_t pages, bool write, uint64_t n
 {
     const struct scenario *scenario = store->scenario;
     uint64_t *soonest = store->free_at_ns;
-    for (size_t i = 1; i<scenario->store_depth && * soonest> now_ns; i++)
+    for (size_t i = 1; now_ns < *soonest && i < scenario->store_depth; i++)
         if (store->free_at_ns[i] < *soonest)
             soonest = &store->free_at_ns[i];
     store->pages_read += write ? 0 : pages;

@@ -77,17 +77,22 @@ void arbiter_remove(struct arbiter *arbiter, struct volume *volume)
             arbiter->members[i] = arbiter->members[--arbiter->count];
 }
 
+uint64_t arbiter_policy_bytes(uint64_t cache_bytes)
+{
+    return (uint64_t)(POLICY_SHARE * (double)cache_bytes) + POLICY_BASE_BYTES;
+}
+
 static void grant(const struct arbiter *arbiter, struct member *member, uint64_t pages)
 {
     /* Half of the bookkeeping is shared equally: a small cache needs history to earn its growth. */
-    double cache_bytes = (double)(arbiter->pages * PAGE_BYTES);
+    uint64_t cache_bytes = arbiter->pages * PAGE_BYTES;
     double of_pages = (double)pages / (double)max_u64(arbiter->pages, 1);
     double share = (of_pages + 1 / (double)arbiter->count) / 2;
     struct allowance allowance = {
         .pages = pages,
         .transit_pages = TRANSIT_PAGES / arbiter->count,
-        .policy_bytes = (uint64_t)(share * (POLICY_SHARE * cache_bytes + POLICY_BASE_BYTES)),
-        .snoop_bytes = (uint64_t)(share * (SNOOP_SHARE * cache_bytes + SNOOP_BASE_BYTES)),
+        .policy_bytes = (uint64_t)(share * (double)arbiter_policy_bytes(cache_bytes)),
+        .snoop_bytes = (uint64_t)(share * (SNOOP_SHARE * (double)cache_bytes + SNOOP_BASE_BYTES)),
     };
     member->pages = pages;
     volume_set_allowance(member->volume, &allowance);

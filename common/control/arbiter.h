@@ -10,6 +10,9 @@ struct arbiter;
 struct arbiter *arbiter_create(struct pool *pool);
 void arbiter_destroy(struct arbiter *arbiter);
 
+/* What the policies of a cache of that size may use together for their bookkeeping. */
+uint64_t arbiter_policy_bytes(uint64_t cache_bytes);
+
 /* Takes a volume in, with no pages until the next arbiter_divide(). Fails only for memory. */
 int arbiter_add(struct arbiter *arbiter, struct volume *volume);
 void arbiter_remove(struct arbiter *arbiter, struct volume *volume);
