@@ -21,6 +21,7 @@ libev = cc.find_library('ev', has_headers: 'ev.h')
 liburing = dependency('liburing')
 libnbd = dependency('libnbd')
 jansson = dependency('jansson')
+libbsd_headers = dependency('libbsd').partial_dependency(compile_args: true, includes: true)
 
 subdir('common')
 subdir('plugins/xray')

@@ -34,6 +34,10 @@ static const struct command commands[] = {
     {"set", "[--export NAME] KEY=VALUE...", "change settings until the next reload",
      "It applies all or none. Without --export, an export's key is set for every export.",
      .run_with_server = set_command},
+    {"resume", "[NAME]", "serve the exports that are held after a crash",
+     "Delayed writes may be lost, so first stop every client that was using them, and check\n"
+     "their file systems before mounting. With NAME, only that export is resumed.",
+     .run_with_server = resume_command},
     {"check", "FILE [KEY=VALUE...]", "check a conf file and print every setting",
      "KEY=VALUE goes on top of the file, as on a server's command line. No store is opened.",
      .run = check_command},

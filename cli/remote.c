@@ -91,6 +91,20 @@ int reload_command(const char *control, int argc, char **argv)
     return call_quietly(control, "reload", json_object());
 }
 
+int resume_command(const char *control, int argc, char **argv)
+{
+    const char *export = NULL;
+    if (argc > 1 && !take_option(&argc, argv, 1, "--export", &export) && *argv[1] != '-') {
+        export = *++argv;
+        argc--;
+    }
+    if (argc > 1)
+        return refuse_argument("resume", argv[1]);
+    if (export && (!*export || !unicode_is_plain(export)))
+        return complain(EXIT_USAGE, "that is not the name of an export");
+    return call_quietly(control, "resume", json_pack("{ss*}", "export", export));
+}
+
 int set_command(const char *control, int argc, char **argv)
 {
     const char *export = NULL;

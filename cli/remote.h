@@ -3,5 +3,6 @@
 #pragma once
 
 int reload_command(const char *control, int argc, char **argv);
+int resume_command(const char *control, int argc, char **argv);
 int set_command(const char *control, int argc, char **argv);
 int stats_command(const char *control, int argc, char **argv);

@@ -93,6 +93,23 @@ static void print_cache(const json_t *export)
     row("dropped hints", "%.0f", number(cache, "dropped_hints"));
 }
 
+static void print_flow(const json_t *export)
+{
+    const json_t *ahead = json_object_get(export, "read_ahead");
+    row("read-ahead", "%.0f pages fetched, %.0f used, %.0f wasted", number(ahead, "fetched_pages"),
+        number(ahead, "used_pages"), number(ahead, "wasted_pages"));
+    const json_t *bypass = json_object_get(export, "bypass");
+    row("bypass", "%.0f pages of large requests, %.0f of writes, %.0f of finished units",
+        number(bypass, "large_request_pages"), number(bypass, "write_invalidate_pages"),
+        number(bypass, "finished_unit_pages"));
+    const json_t *writes = json_object_get(export, "write_back");
+    row("writes", "policy %s, %s dirty%s, %.0f rewrite and %.0f reread mistakes",
+        string(json_object_get(export, "settings"), "write-policy"),
+        bytes(writes, "dirty_bytes").text,
+        number(writes, "refused_bytes") > 0 ? " (THE STORE REFUSES SOME)" : "",
+        number(writes, "rewrite_mistakes"), number(writes, "reread_mistakes"));
+}
+
 static void print_snoop(const json_t *snoop)
 {
     const json_t *found = json_object_get(snoop, "file_systems");
@@ -139,7 +156,10 @@ static void print_export(const json_t *export)
     row(NULL, "export %s: %s%s, %.0f connection%s%s", string(export, "name"),
         bytes(export, "size_bytes").text, if_true(export, "read_only", ", read-only"), clients,
         clients == 1 ? "" : "s", if_true(export, "removed", " (removed; closes with the last)"));
+    if (json_is_true(json_object_get(export, "held")))
+        row("HELD", "after an unclean stop; see 'xrayctl resume --help'");
     print_cache(export);
+    print_flow(export);
     print_snoop(json_object_get(export, "snoop"));
     print_store(export);
     print_requests(json_object_get(export, "requests"));

@@ -1,5 +1,5 @@
 engine_sources = []
-engine_libraries = [threads, libm, libev, liburing, libnbd, jansson]
+engine_libraries = [threads, libm, libev, liburing, libnbd, jansson, libbsd_headers]
 
 # Each folder includes only from those above it.
 subdir('util')

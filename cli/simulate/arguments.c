@@ -126,12 +126,10 @@ static void set_defaults(struct arguments *arguments)
     }
 }
 
-/* The modelled server always writes through. */
 static bool is_modelled(const struct config_option *option)
 {
-    size_t offset = option->offset - offsetof(struct export_settings, tuning);
-    return option->scope == SCOPE_EXPORT && offset < sizeof(struct tuning) &&
-           offset - offsetof(struct tuning, write) >= sizeof(struct write_settings);
+    return option->scope == SCOPE_EXPORT &&
+           option->offset - offsetof(struct export_settings, tuning) < sizeof(struct tuning);
 }
 
 /* A key of the server's tuning becomes a flag that sets the scenario's. */

@@ -80,6 +80,7 @@ static void ask_server(struct client *client, struct page_run run, bool write)
 {
     struct reply reply = client->server->serve(client->server, run, write, client->now_ns);
     reply.end_ns += SERVER_TRIP_NS;
+    client->tally.asked_writes += write;
     if (!write) {
         client->tally.asked_pages += run.count;
         client->tally.missed_pages += reply.missed_pages;
@@ -205,9 +206,10 @@ struct tally replay(const struct scenario *scenario, const struct workload *work
                                                 scenario->warm_up_percent / 100;
     for (size_t i = 0; i < warm_up; i++)
         step(&client, i);
-    uint64_t warm_up_store_pages = store->pages_read;
+    uint64_t warm_up_store_pages = store->pages_read, warm_up_writes = store->writes;
     measure(&client, warm_up, extra_pages);
     client.tally.store_pages = store->pages_read - warm_up_store_pages;
+    client.tally.store_writes = store->writes - warm_up_writes;
 
     page_set_destroy(client.cache);
     free(client.inodes);

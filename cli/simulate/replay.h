@@ -9,6 +9,7 @@
 struct tally {
     uint64_t reads, wait_ns;
     uint64_t asked_pages, missed_pages, store_pages;
+    uint64_t asked_writes, store_writes;
     uint64_t server_p99_ns;
 
     /* Means over samples, as section 5.2 of the X-RAY paper defines them; NAN where the policy

@@ -12,6 +12,7 @@ const char *const metric_keys[METRIC_COUNT + 1] = {
     [METRIC_HIT_RATE] = "hit_rate",
     [METRIC_SHARE_OF_IDEAL] = "share_of_ideal",
     [METRIC_BACKING_LOAD] = "backing_load",
+    [METRIC_WRITE_LOAD] = "write_load",
     [METRIC_READ_MS] = "read_ms",
     [METRIC_SERVER_P99_MS] = "server_p99_ms",
     [METRIC_SIZE_ERROR] = "size_error",
@@ -22,7 +23,8 @@ const char *const metric_keys[METRIC_COUNT + 1] = {
 const struct metric_names metric_names[METRIC_COUNT] = {
     [METRIC_HIT_RATE] = {"hit rate", "Hit rate"},
     [METRIC_SHARE_OF_IDEAL] = {"of ideal", "Share of the ideal hit rate"},
-    [METRIC_BACKING_LOAD] = {"backing load", "Backing load"},
+    [METRIC_BACKING_LOAD] = {"load", "Backing load"},
+    [METRIC_WRITE_LOAD] = {"writes", "Backing writes for each of the client's"},
     [METRIC_READ_MS] = {"read ms", "Mean read time (ms)"},
     [METRIC_SERVER_P99_MS] = {"p99 ms", "99th percentile at the server (ms)"},
     [METRIC_SIZE_ERROR] = {"size error", "Error in the client's size"},
@@ -30,7 +32,7 @@ const struct metric_names metric_names[METRIC_COUNT] = {
     [METRIC_FALSE_NEGATIVES] = {"false neg", "False negatives"},
 };
 
-enum { NAME_WIDTH = 9, FIGURE_WIDTH = 8, JSON_DIGITS = 6 };
+enum { NAME_WIDTH = 10, FIGURE_WIDTH = 6, JSON_DIGITS = 6 };
 
 static int column_width(enum metric metric)
 {

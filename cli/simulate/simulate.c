@@ -64,6 +64,7 @@ static void derive_figures(const struct trial *trial, const struct tally *tally,
     figures[METRIC_HIT_RATE] = ratio(hits, asked);
     figures[METRIC_SHARE_OF_IDEAL] = ratio(hits, asked - (double)trial->ideal.missed_pages);
     figures[METRIC_BACKING_LOAD] = ratio((double)tally->store_pages, asked);
+    figures[METRIC_WRITE_LOAD] = ratio((double)tally->store_writes, (double)tally->asked_writes);
     figures[METRIC_READ_MS] = ratio((double)tally->wait_ns / MILLISECOND, (double)tally->reads);
     figures[METRIC_SERVER_P99_MS] = (double)tally->server_p99_ns / MILLISECOND;
     figures[METRIC_SIZE_ERROR] = tally->size_error;

@@ -11,6 +11,7 @@ uint64_t store_serve(struct store *store, uint64_t pages, bool write, uint64_t n
         if (store->free_at_ns[i] < *soonest)
             soonest = &store->free_at_ns[i];
     store->pages_read += write ? 0 : pages;
+    store->writes += write;
     *soonest = max_u64(*soonest, now_ns) + scenario->latency_ns + pages * scenario->page_time_ns;
     return *soonest;
 }

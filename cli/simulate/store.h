@@ -10,7 +10,7 @@ enum { STORE_MAX_DEPTH = 256 };
 struct store {
     const struct scenario *scenario;
     uint64_t free_at_ns[STORE_MAX_DEPTH];
-    uint64_t pages_read;
+    uint64_t pages_read, writes;
 };
 
 /* Returns when the request ends. */

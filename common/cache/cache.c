@@ -15,9 +15,12 @@ struct cache {
     struct pool *pool;
     struct frame **buckets;
     unsigned bucket_bits;
-    struct list spare; /* next to leave first */
-    struct list kept;  /* longest kept first */
+    struct list spare;   /* next to leave first */
+    struct list kept;    /* longest kept first */
+    struct list awaited; /* oldest first */
     uint64_t transit_limit;
+    uint64_t dirty_frames;
+    uint64_t installs;
     struct cache_counters counters;
 };
 
@@ -85,6 +88,7 @@ struct cache *cache_create(struct pool *pool)
     cache->pool = pool;
     list_init(&cache->spare);
     list_init(&cache->kept);
+    list_init(&cache->awaited);
     resize_index(cache, MIN_BUCKET_BITS);
     if (cache->buckets)
         return cache;
@@ -114,10 +118,30 @@ struct frame *cache_find(const struct cache *cache, uint64_t page)
     return *slot_of(cache, page);
 }
 
+/* The caller moves it to another list. Returns whether it was awaited. */
+static bool stop_awaiting(struct cache *cache, struct frame *frame)
+{
+    bool was_awaited = frame->awaited;
+    frame->awaited = false;
+    cache->counters.awaited_pages -= was_awaited;
+    return was_awaited;
+}
+
+static void abandon_frame(struct cache *cache, struct frame *frame)
+{
+    if (!stop_awaiting(cache, frame))
+        return;
+    cache->counters.ahead_pages_wasted++;
+    frame->last_hint = 0;
+    list_remove(&frame->link);
+    list_prepend(&cache->spare, &frame->link);
+}
+
 static void set_kept(struct cache *cache, struct frame *frame, bool kept)
 {
     if (frame->kept == kept)
         return;
+    stop_awaiting(cache, frame);
     frame->kept = kept;
     list_remove(&frame->link);
     if (kept) {
@@ -137,19 +161,36 @@ static void remove_frame(struct cache *cache, struct frame *frame)
     cache->counters.resident_pages--;
     cache->counters.kept_pages -= frame->kept;
     cache->counters.placed_pages_wasted += frame->placed;
+    cache->counters.ahead_pages_wasted += stop_awaiting(cache, frame);
     if (frame->pins)
         cache->counters.transit_pages++;
     else
         pool_give(cache->pool, frame);
 }
 
+static void abandon_overdue(struct cache *cache)
+{
+    struct frame *oldest = list_first(&cache->awaited, struct frame, link);
+    if (oldest && cache->installs - oldest->last_hint >= cache->counters.budget_pages / 2)
+        abandon_frame(cache, oldest);
+}
+
+/* The policy hears late of new dirty pages, so it has a little grace. */
+static bool is_overclaimed(const struct cache *cache)
+{
+    const struct cache_counters *held = &cache->counters;
+    uint64_t grace = min_u64(held->dirty_pages, cache->transit_limit / 2);
+    return held->kept_pages + held->dirty_pages > held->budget_pages + grace;
+}
+
 /* A policy that claims more than its budget loses its oldest claims, so it cannot starve a miss. */
 static bool evict_one(struct cache *cache, uint64_t seen_hint)
 {
+    abandon_overdue(cache);
     struct frame *victim = list_first(&cache->spare, struct frame, link);
     if (victim && victim->last_hint > seen_hint)
         victim = NULL;
-    if (!victim && cache->counters.kept_pages > cache->counters.budget_pages)
+    if (!victim && is_overclaimed(cache))
         victim = list_first(&cache->kept, struct frame, link);
     if (!victim)
         return false;
@@ -162,6 +203,7 @@ void cache_touch(struct cache *cache, struct frame *frame, uint64_t hint)
 {
     cache->counters.placed_pages_used += frame->placed;
     frame->placed = false;
+    cache->counters.ahead_pages_used += stop_awaiting(cache, frame);
     if (frame->kept)
         return;
     frame->last_hint = hint;
@@ -189,7 +231,8 @@ int cache_borrow(struct cache *cache, struct frame **frames, size_t count)
     if (count && held->transit_pages && held->transit_pages + count > cache->transit_limit)
         return -EAGAIN;
     for (size_t i = 0; i < count; i++) {
-        if (held->resident_pages + held->transit_pages >= held->budget_pages + cache->transit_limit)
+        if (cache_used_pages(held) + held->transit_pages >=
+            held->budget_pages + cache->transit_limit)
             evict_one(cache, UINT64_MAX);
         frames[i] = take_frame(cache);
         if (!frames[i]) {
@@ -214,6 +257,7 @@ void cache_install(struct cache *cache, struct frame *frame, uint64_t page, uint
     add_to_bucket(cache, frame);
     list_append(&cache->spare, &frame->link);
     set_kept(cache, frame, kept);
+    cache->installs++;
     cache->counters.resident_pages++;
     cache->counters.transit_pages--;
 }
@@ -222,6 +266,23 @@ void cache_mark_placed(struct cache *cache, struct frame *frame)
 {
     frame->placed = true;
     cache->counters.placed_pages++;
+}
+
+void cache_mark_awaited(struct cache *cache, struct frame *frame)
+{
+    frame->awaited = true;
+    frame->last_hint = cache->installs;
+    list_remove(&frame->link);
+    list_append(&cache->awaited, &frame->link);
+    cache->counters.awaited_pages++;
+    cache->counters.ahead_pages++;
+}
+
+void cache_set_dirty(struct cache *cache, uint64_t frames, uint64_t pages)
+{
+    cache->counters.transit_pages += cache->dirty_frames - frames;
+    cache->dirty_frames = frames;
+    cache->counters.dirty_pages = pages;
 }
 
 void cache_pin(struct frame *frame)
@@ -291,10 +352,15 @@ void cache_release_all(struct cache *cache)
         release_frame(cache, CONTAINER_OF(cache->kept.prev, struct frame, link));
 }
 
+void cache_abandon(struct cache *cache, struct page_run run)
+{
+    visit(cache, run, abandon_frame);
+}
+
 uint64_t cache_trim(struct cache *cache, uint64_t seen_hint, uint64_t most)
 {
     uint64_t evicted = 0;
-    while (evicted < most && cache->counters.resident_pages > cache->counters.budget_pages &&
+    while (evicted < most && cache_used_pages(&cache->counters) > cache->counters.budget_pages &&
            evict_one(cache, seen_hint))
         evicted++;
     if (evicted < most)
@@ -341,7 +407,7 @@ static bool list_is_sound(const struct cache *cache, const struct list *list, ui
     list_for_each(at, list) {
         const struct frame *frame = CONTAINER_OF(at, struct frame, link);
         if (!frame->resident || frame->kept != (list == &cache->kept) ||
-            cache_find(cache, frame->page) != frame)
+            frame->awaited != (list == &cache->awaited) || cache_find(cache, frame->page) != frame)
             return false;
         length--;
     }
@@ -357,5 +423,7 @@ bool cache_is_sound(const struct cache *cache)
             indexed++;
     return indexed == held->resident_pages &&
            list_is_sound(cache, &cache->kept, held->kept_pages) &&
-           list_is_sound(cache, &cache->spare, held->resident_pages - held->kept_pages);
+           list_is_sound(cache, &cache->awaited, held->awaited_pages) &&
+           list_is_sound(cache, &cache->spare,
+                         held->resident_pages - held->kept_pages - held->awaited_pages);
 }

@@ -1,1 +1,1 @@
-engine_sources += files('cache.c', 'pool.c')
+engine_sources += files('cache.c', 'dirty.c', 'pool.c')

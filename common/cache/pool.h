@@ -18,11 +18,12 @@ struct frame {
     struct frame *next_in_bucket;
     uint8_t *data; /* PAGE_BYTES, aligned for O_DIRECT */
     uint64_t page;
-    uint64_t last_hint; /* the serial of the hint that reports its latest use */
+    uint64_t last_hint; /* the hint that reports its latest use; if awaited, when it came */
     uint32_t pins;
     bool resident; /* in the index */
     bool kept;     /* claimed by the policy */
     bool placed;   /* fetched by placement, and not read since */
+    bool awaited;  /* read ahead, and not read since */
 };
 
 struct pool;

@@ -129,6 +129,9 @@ int config_check(const struct config *config, struct error *error)
         const struct export_settings *export = &config->exports[i];
         if (!export->backing)
             return error_set(error, -EINVAL, "export '%s' has no backing", export->name);
+        if (export->tuning.write.unit_bytes % (4 * KIB))
+            return error_set(error, -EINVAL, "export '%s': write-unit must be a multiple of 4K",
+                             export->name);
         if (export->require_tls && !server->tls_certificates && !server->tls_psk)
             return error_set(error, -EINVAL,
                              "export '%s' has require-tls, which needs tls-certificates or tls-psk",

@@ -5,13 +5,29 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-enum policy_kind { POLICY_LRU, POLICY_XRAY, POLICY_MQ, POLICY_AUTO };
+enum policy_kind {
+    POLICY_LRU,
+    POLICY_XRAY,
+    POLICY_MQ,
+    POLICY_AUTO,
+    POLICY_SLRU,
+    POLICY_RANDOM,
+    POLICY_IMPORTANCE,
+    POLICY_ATTRIBUTE,
+};
 
 struct policy_settings {
     enum policy_kind kind;
     uint64_t xray_evidence; /* different files that must agree before the pointer moves */
     uint64_t mq_queues;
     uint64_t mq_lifetime; /* in references; 0 follows the workload */
+    uint64_t slru_protected_percent;
+
+    /* A count or a share of 0 follows the cache's size. */
+    uint64_t importance_files, importance_table, importance_period;
+    uint64_t importance_decay_percent, importance_use_weight;
+    uint64_t attribute_cutoff_bytes;
+    uint64_t attribute_metadata_percent, attribute_sequential_percent;
 };
 
 struct placement_settings {
@@ -22,11 +38,22 @@ struct placement_settings {
     uint64_t min_use_percent;  /* back off while fewer of the placed pages are read */
 };
 
-enum write_policy { WRITE_THROUGH };
+enum readahead_mode { READAHEAD_BY_POLICY, READAHEAD_ON, READAHEAD_OFF };
+
+struct readahead_settings {
+    enum readahead_mode mode;
+    uint64_t max_bytes; /* before one stream */
+};
+
+enum write_policy { WRITE_THROUGH, WRITE_BACK, WRITE_FREE, WRITE_FULL };
 
 struct write_settings {
     enum write_policy policy;
+    bool allocate;
     uint64_t unit_bytes;
+    uint64_t max_age_ns;
+    uint64_t piggyback_bytes; /* either side of a miss */
+    uint64_t dirty_percent;   /* of the export's budget */
 };
 
 /* The part of an export's settings that can change while it is served. It holds no pointers. */
@@ -34,6 +61,8 @@ struct tuning {
     bool snoop;
     struct policy_settings policy;
     struct placement_settings placement;
+    struct readahead_settings readahead;
+    uint64_t bypass_bytes; /* 0 caches requests of any size */
     struct write_settings write;
 };
 

@@ -13,7 +13,6 @@
 #define SNOOP_SHARE 0.0125
 #define POLICY_BASE_BYTES (6 * MIB)
 #define SNOOP_BASE_BYTES (4 * MIB)
-#define TRANSIT_PAGES (8 * MIB / PAGE_BYTES)
 
 #define RATE_MEMORY 0.95 /* each period, so that a rate halves in about three seconds */
 #define IDLE_RATE 0.01   /* pages a period */
@@ -90,7 +89,7 @@ static void grant(const struct arbiter *arbiter, struct member *member, uint64_t
     double share = (of_pages + 1 / (double)arbiter->count) / 2;
     struct allowance allowance = {
         .pages = pages,
-        .transit_pages = TRANSIT_PAGES / arbiter->count,
+        .transit_pages = ARBITER_TRANSIT_PAGES / arbiter->count,
         .policy_bytes = (uint64_t)(share * (double)arbiter_policy_bytes(cache_bytes)),
         .snoop_bytes = (uint64_t)(share * (SNOOP_SHARE * (double)cache_bytes + SNOOP_BASE_BYTES)),
     };

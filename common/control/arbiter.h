@@ -4,6 +4,8 @@
 
 #include "volume/volume.h"
 
+#define ARBITER_TRANSIT_PAGES (8 * MIB / PAGE_BYTES) /* of all volumes together */
+
 struct arbiter;
 
 /* NULL if memory is out. */

@@ -127,12 +127,23 @@ static json_t *run_set(struct command_target *target, json_t *request, struct er
     return json_object();
 }
 
+static json_t *run_resume(struct command_target *target, json_t *request, struct error *error)
+{
+    const char *name = NULL;
+    if (json_unpack(request, "{s?s}", "export", &name)) {
+        error_set(error, -EINVAL, "resume takes at most an export's name");
+        return NULL;
+    }
+    return exports_resume(target->exports, name, error) ? NULL : json_object();
+}
+
 /* Each gives its result, or NULL. It need not fill in the error for a lack of memory. */
 static const struct {
     const char *name;
     json_t *(*run)(struct command_target *target, json_t *request, struct error *error);
 } commands[] = {
     {"reload", run_reload},
+    {"resume", run_resume},
     {"set", run_set},
     {"stats", run_stats},
 };

@@ -170,9 +170,10 @@ void engine_request_reload(struct engine *engine)
     wake(engine);
 }
 
-struct volume *engine_attach(struct engine *engine, const char *name)
+int engine_attach(struct engine *engine, const char *name, struct volume **volume,
+                  struct error *error)
 {
-    return exports_attach(engine->target.exports, name);
+    return exports_attach(engine->target.exports, name, volume, error);
 }
 
 void engine_detach(struct engine *engine, struct volume *volume)

@@ -29,9 +29,10 @@ int engine_close(struct engine *engine);
 /* Safe in a signal handler. The outcome is logged. */
 void engine_request_reload(struct engine *engine);
 
-/* NULL if there is no such export. "" names a lone export. The volume stays open until it is
- * detached, even if a reload removes its export. */
-struct volume *engine_attach(struct engine *engine, const char *name);
+/* -ENOENT if there is no such export, and -EBUSY if it is held. "" names a lone export. The volume
+ * stays open until it is detached, even if a reload removes its export. */
+int engine_attach(struct engine *engine, const char *name, struct volume **volume,
+                  struct error *error);
 void engine_detach(struct engine *engine, struct volume *volume);
 
 /* Calls `visit`, which must not call the engine, with each export's name until it returns

@@ -8,17 +8,20 @@
 #include <string.h>
 
 #include "control/arbiter.h"
+#include "control/marker.h"
 #include "util/thread.h"
 
 struct export_entry {
     struct volume *volume;
     struct file_identity store; /* as it was opened: its path may name another by now */
     bool wanted;                /* by the configuration being applied */
+    struct marker marker;
 
-    /* Under the lock. Only the manager changes the first three, so it reads them without. */
+    /* Under the lock. Only the manager changes the first four, so it reads them without. */
     struct list link;
     struct export_settings settings;
     bool removed;
+    bool held; /* after an unclean stop */
     uint64_t clients;
 };
 
@@ -53,16 +56,55 @@ static struct export_entry *find_by_name(struct exports *exports, const char *na
     return NULL;
 }
 
+static bool delays_writes(const struct export_settings *settings)
+{
+    return settings->tuning.write.policy != WRITE_THROUGH && !settings->read_only;
+}
+
+/* A marker that stays costs only a needless hold. */
+static void unmark(struct exports *exports, struct export_entry *entry)
+{
+    struct error error;
+    if (!entry->held && marker_clear(&entry->marker, &error))
+        log_line(exports->host.logger, LEVEL_WARNING, "%s", error.text);
+}
+
+static void unmark_the_clean(struct exports *exports)
+{
+    list_for_each(at, &exports->all)
+        if (!delays_writes(&entry_of(at)->settings) && !volume_is_dirty(entry_of(at)->volume))
+            unmark(exports, entry_of(at));
+}
+
+/* Before the start it only tries the folder: a host may yet give up without closing us. */
+static int mark(struct exports *exports, struct step *step, struct error *error)
+{
+    struct marker *marker = &step->entry->marker;
+    if (!delays_writes(&step->settings))
+        return 0;
+    if (!marker->path && !delays_writes(&step->entry->settings))
+        log_line(exports->host.logger, LEVEL_WARNING,
+                 "export '%s' delays writes, but there is no state-dir, so after a crash its "
+                 "clients could go on unaware of lost writes",
+                 step->settings.name);
+    int failure = marker->is_set ? 0 : marker_check(marker, error);
+    return failure || !exports->started ? failure : marker_set(marker, step->settings.name, error);
+}
+
 static int close_entry(struct exports *exports, struct export_entry *entry)
 {
     arbiter_remove(exports->arbiter, entry->volume);
     int failure = volume_close(entry->volume);
+    if (!failure)
+        unmark(exports, entry);
+    marker_close(&entry->marker);
     export_settings_free(&entry->settings);
     free(entry);
     return failure;
 }
 
-static int open_entry(struct exports *exports, struct step *step, struct error *error)
+static int open_entry(struct exports *exports, struct step *step, const char *state_dir,
+                      struct error *error)
 {
     struct export_entry *entry = calloc(1, sizeof *entry);
     if (!entry)
@@ -81,7 +123,15 @@ static int open_entry(struct exports *exports, struct step *step, struct error *
     entry->store = location_identify(step->settings.backing);
     step->entry = entry;
     step->opened = true;
-    return exports->started ? volume_start(entry->volume, error) : 0;
+
+    failure = marker_open(&entry->marker, state_dir, step->settings.backing, error);
+    entry->held = entry->marker.is_set;
+    if (entry->held)
+        log_line(exports->host.logger, LEVEL_WARNING,
+                 "export '%s' is held: it was delaying writes when it last stopped, and some may "
+                 "be lost; stop its clients, then run 'xrayctl resume'",
+                 step->settings.name);
+    return failure || !exports->started ? failure : volume_start(entry->volume, error);
 }
 
 static bool has_store(const struct export_entry *entry, const char *backing,
@@ -93,7 +143,8 @@ static bool has_store(const struct export_entry *entry, const char *backing,
 
 /* A store is locked while it is open, and must have one cache. So an export that is renamed, or
  * added back before its clients have left, has to take over the volume that it had. */
-static int adopt_or_open(struct exports *exports, struct step *step, struct error *error)
+static int adopt_or_open(struct exports *exports, struct step *step, const char *state_dir,
+                         struct error *error)
 {
     struct file_identity identity = location_identify(step->settings.backing);
     list_for_each(at, &exports->all) {
@@ -110,7 +161,7 @@ static int adopt_or_open(struct exports *exports, struct step *step, struct erro
         step->entry = entry;
         return 0;
     }
-    return open_entry(exports, step, error);
+    return open_entry(exports, step, state_dir, error);
 }
 
 static int keep_if_present(struct exports *exports, struct step *step, struct error *error)
@@ -136,7 +187,10 @@ static int prepare(struct exports *exports, const struct config *config, struct 
     }
     /* Only now is it known which volumes are free to adopt. */
     for (size_t i = 0; i < config->export_count; i++) {
-        int failure = steps[i].entry ? 0 : adopt_or_open(exports, &steps[i], error);
+        int failure =
+            steps[i].entry ? 0 : adopt_or_open(exports, &steps[i], config->server.state_dir, error);
+        if (!failure)
+            failure = mark(exports, &steps[i], error);
         if (failure)
             return error_prefix(error, failure, "export '%s': ", config->exports[i].name);
     }
@@ -206,6 +260,7 @@ static int apply(struct exports *exports, struct config *config, struct error *e
         roll_back(exports, steps, config->export_count);
     else
         commit(exports, config, steps);
+    unmark_the_clean(exports);
     free(steps);
     return failure;
 }
@@ -256,20 +311,38 @@ int exports_destroy(struct exports *exports)
 int exports_start(struct exports *exports, struct error *error)
 {
     list_for_each(at, &exports->all) {
-        int failure = volume_start(entry_of(at)->volume, error);
+        struct export_entry *entry = entry_of(at);
+        int failure = volume_start(entry->volume, error);
+        if (!failure && delays_writes(&entry->settings))
+            failure = marker_set(&entry->marker, entry->settings.name, error);
         if (failure)
-            return error_prefix(error, failure, "export '%s': ", entry_of(at)->settings.name);
+            return error_prefix(error, failure, "export '%s': ", entry->settings.name);
     }
     exports->started = true;
     divide_memory(exports);
     return 0;
 }
 
-static bool unlink_if_unused(struct exports *exports, struct export_entry *entry)
+static bool is_unused(struct exports *exports, const struct export_entry *entry)
 {
     LOCK_SCOPE(&exports->lock);
-    if (!entry->removed || entry->clients)
+    return entry->removed && !entry->clients;
+}
+
+/* Closing would lose what the store refuses, so such a volume stays open and goes on trying. */
+static bool unlink_if_unused(struct exports *exports, struct export_entry *entry)
+{
+    if (!is_unused(exports, entry))
         return false;
+    if (volume_is_dirty(entry->volume))
+        volume_execute(entry->volume, &(struct request){.type = REQUEST_FLUSH});
+    if (volume_is_dirty(entry->volume)) {
+        log_line(exports->host.logger, LEVEL_WARNING,
+                 "the removed export '%s' stays open, as its store refuses its dirty pages",
+                 entry->settings.name);
+        return false;
+    }
+    LOCK_SCOPE(&exports->lock);
     list_remove(&entry->link);
     return true;
 }
@@ -309,7 +382,8 @@ void exports_rebalance(struct exports *exports)
 static struct export_status status_of(struct exports *exports, const struct export_entry *entry)
 {
     LOCK_SCOPE(&exports->lock);
-    return (struct export_status){&entry->settings, entry->volume, entry->clients, entry->removed};
+    return (struct export_status){&entry->settings, entry->volume, entry->clients, entry->removed,
+                                  entry->held};
 }
 
 int exports_inspect(struct exports *exports,
@@ -335,15 +409,39 @@ static struct export_entry *find_lone(struct exports *exports)
     return last->prev == &exports->all || entry_of(last->prev)->removed ? entry_of(last) : NULL;
 }
 
-struct volume *exports_attach(struct exports *exports, const char *name)
+int exports_resume(struct exports *exports, const char *name, struct error *error)
+{
+    if (name && !find_by_name(exports, name))
+        return error_set(error, -ENOENT, "there is no export '%.300s'", name);
+    list_for_each(at, &exports->all) {
+        struct export_entry *entry = entry_of(at);
+        if (!entry->held || (name && strcmp(name, entry->settings.name)))
+            continue;
+        log_line(exports->host.logger, LEVEL_INFO, "export '%s' is resumed", entry->settings.name);
+        LOCK_SCOPE(&exports->lock);
+        entry->held = false;
+    }
+    unmark_the_clean(exports);
+    return 0;
+}
+
+int exports_attach(struct exports *exports, const char *name, struct volume **volume,
+                   struct error *error)
 {
     LOCK_SCOPE(&exports->lock);
     struct export_entry *entry = *name ? find_by_name(exports, name) : find_lone(exports);
+    if (!entry && !*name)
+        return error_set(error, -ENOENT, "there are several exports, so the client must name one");
     if (!entry)
-        return NULL;
+        return error_set(error, -ENOENT, "there is no export named \"%.300s\"", name);
+    if (entry->held)
+        return error_set(error, -EBUSY,
+                         "export '%s' is held after an unclean stop, until 'xrayctl resume'",
+                         entry->settings.name);
     if (entry->clients++ == 0)
         exports->host.use_changed(exports->host.context);
-    return entry->volume;
+    *volume = entry->volume;
+    return 0;
 }
 
 void exports_detach(struct exports *exports, struct volume *volume)

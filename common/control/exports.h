@@ -34,6 +34,9 @@ const struct config *exports_config(const struct exports *exports);
 /* Starts the volumes' threads. From then on exports_apply() starts those that it opens. */
 int exports_start(struct exports *exports, struct error *error);
 
+/* Lets clients use an export that is held after an unclean stop, or with NULL, all such. */
+int exports_resume(struct exports *exports, const char *name, struct error *error);
+
 /* Closes the removed exports whose clients have left. */
 void exports_close_unused(struct exports *exports);
 
@@ -46,6 +49,7 @@ struct export_status {
     struct volume *volume;
     uint64_t clients;
     bool removed;
+    bool held;
 };
 
 /* Visits every open volume until `visit` returns non-zero, and returns that. */
@@ -54,7 +58,8 @@ int exports_inspect(struct exports *exports,
 struct pool_usage exports_memory(struct exports *exports);
 
 /* As in engine.h. */
-struct volume *exports_attach(struct exports *exports, const char *name);
+int exports_attach(struct exports *exports, const char *name, struct volume **volume,
+                   struct error *error);
 void exports_detach(struct exports *exports, struct volume *volume);
 int exports_list(struct exports *exports, int (*visit)(void *context, const char *name),
                  void *context);

@@ -68,7 +68,7 @@ static json_t *report_cache(const struct volume_stats *stats)
                   {"hit_rate", reads ? json_real((double)hits / (double)reads) : json_null()},
                   {"evicted_pages", count(stats->cache.evicted_pages)},
                   {"budget_bytes", page_bytes(stats->cache.budget_pages)},
-                  {"used_bytes", page_bytes(stats->cache.resident_pages)},
+                  {"used_bytes", page_bytes(cache_used_pages(&stats->cache))},
                   {"bookkeeping_bytes", count(stats->bookkeeping_bytes)},
                   {"dropped_hints", count(stats->traffic.dropped_hints)});
 }
@@ -80,6 +80,29 @@ static json_t *report_placement(const struct volume_stats *stats)
                   {"wasted_pages", count(stats->cache.placed_pages_wasted)},
                   {"depth", count(stats->advice.placer.depth)},
                   {"backing_off", json_boolean(stats->advice.placer.backing_off)});
+}
+
+static json_t *report_read_ahead(const struct cache_counters *cache)
+{
+    return OBJECT({"fetched_pages", count(cache->ahead_pages)},
+                  {"used_pages", count(cache->ahead_pages_used)},
+                  {"wasted_pages", count(cache->ahead_pages_wasted)});
+}
+
+static json_t *report_bypass(const uint64_t *pages)
+{
+    return OBJECT({"large_request_pages", count(pages[BYPASS_LARGE_REQUEST])},
+                  {"write_invalidate_pages", count(pages[BYPASS_WRITE_INVALIDATE])},
+                  {"finished_unit_pages", count(pages[BYPASS_FINISHED_UNIT])});
+}
+
+static json_t *report_write_back(const struct volume_stats *stats)
+{
+    return OBJECT({"dirty_bytes", page_bytes(stats->dirty_pages)},
+                  {"refused_bytes", page_bytes(stats->failed_dirty_pages)},
+                  {"held_back_writes", count(stats->traffic.held_back_writes)},
+                  {"rewrite_mistakes", count(stats->mistakes.rewrites)},
+                  {"reread_mistakes", count(stats->mistakes.rereads)});
 }
 
 static json_t *report_file_systems(const struct snoop_stats *snoop)
@@ -145,16 +168,18 @@ static int add_export(void *context, const struct export_status *status)
     tally->bookkeeping_bytes += stats.bookkeeping_bytes;
 
     uint64_t client_pages = stats.advice.policy.client_cache_pages;
-    json_t *export =
-        OBJECT({"name", protocol_string(status->settings->name)}, {"size_bytes", count(info.bytes)},
-               {"read_only", json_boolean(info.read_only)},
-               {"removed", json_boolean(status->removed)}, {"clients", count(status->clients)},
-               {"client_cache_bytes", client_pages ? page_bytes(client_pages) : json_null()},
-               {"cache", report_cache(&stats)}, {"placement", report_placement(&stats)},
-               {"snoop", report_snoop(&stats.advice.snoop)},
-               {"requests", report_request_types(stats.traffic.requests)},
-               {"store", report_store(&stats.traffic, info.store_method)},
-               {"settings", report_settings(SCOPE_EXPORT, status->settings)});
+    json_t *export = OBJECT(
+        {"name", protocol_string(status->settings->name)}, {"size_bytes", count(info.bytes)},
+        {"read_only", json_boolean(info.read_only)}, {"removed", json_boolean(status->removed)},
+        {"held", json_boolean(status->held)}, {"clients", count(status->clients)},
+        {"client_cache_bytes", client_pages ? page_bytes(client_pages) : json_null()},
+        {"cache", report_cache(&stats)}, {"placement", report_placement(&stats)},
+        {"read_ahead", report_read_ahead(&stats.cache)},
+        {"bypass", report_bypass(stats.traffic.bypassed_pages)},
+        {"write_back", report_write_back(&stats)}, {"snoop", report_snoop(&stats.advice.snoop)},
+        {"requests", report_request_types(stats.traffic.requests)},
+        {"store", report_store(&stats.traffic, info.store_method)},
+        {"settings", report_settings(SCOPE_EXPORT, status->settings)});
     return json_array_append_new(tally->exports, export) ? -ENOMEM : 0;
 }
 

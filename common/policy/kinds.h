@@ -4,6 +4,11 @@
 
 #include "policy/policy.h"
 
+extern const struct policy_type auto_policy;
 extern const struct policy_type lru_policy;
 extern const struct policy_type xray_policy;
 extern const struct policy_type mq_policy;
+extern const struct policy_type slru_policy;
+extern const struct policy_type random_policy;
+extern const struct policy_type importance_policy;
+extern const struct policy_type attribute_policy;

@@ -9,7 +9,11 @@ static const struct policy_type *const types[] = {
     [POLICY_LRU] = &lru_policy,
     [POLICY_XRAY] = &xray_policy,
     [POLICY_MQ] = &mq_policy,
-    [POLICY_AUTO] = &lru_policy,
+    [POLICY_AUTO] = &auto_policy,
+    [POLICY_SLRU] = &slru_policy,
+    [POLICY_RANDOM] = &random_policy,
+    [POLICY_IMPORTANCE] = &importance_policy,
+    [POLICY_ATTRIBUTE] = &attribute_policy,
 };
 
 struct policy *policy_create(const struct policy_host *host, const struct policy_settings *settings,
@@ -71,6 +75,11 @@ void policy_placed(struct policy *policy, struct page_run run)
 {
     if (policy->type->placed)
         policy->type->placed(policy, run);
+}
+
+uint64_t policy_fetch_pages(const struct policy *policy, const struct block_owner *owner)
+{
+    return policy->type->fetch_pages ? policy->type->fetch_pages(policy, owner) : 0;
 }
 
 struct policy_stats policy_get_stats(const struct policy *policy)

@@ -35,6 +35,8 @@ struct access {
     uint64_t missed_pages;
     uint64_t request_bytes;
     uint64_t when_ns;
+    uint64_t ahead_pages;          /* that were read ahead, of any stream, since the last read */
+    uint16_t start_byte, end_byte; /* within its first and last pages; 0 at a page's edge */
 };
 
 struct policy_stats {
@@ -78,6 +80,9 @@ struct policy_type {
     /* The fetch of a wanted run ended or was given up; keep() tells which. */
     void (*placed)(struct policy *policy, struct page_run run);
 
+    /* The fewest pages that read-ahead should fetch at once from that owner's file; 0 for any. */
+    uint64_t (*fetch_pages)(const struct policy *policy, const struct block_owner *owner);
+
     void (*get_stats)(const struct policy *policy, struct policy_stats *stats);
 };
 
@@ -96,4 +101,5 @@ void policy_file_accessed(struct policy *policy, const struct file_access *acces
 void policy_forget(struct policy *policy, struct page_run run);
 bool policy_next_wanted(struct policy *policy, uint64_t max_pages, struct page_run *run);
 void policy_placed(struct policy *policy, struct page_run run);
+uint64_t policy_fetch_pages(const struct policy *policy, const struct block_owner *owner);
 struct policy_stats policy_get_stats(const struct policy *policy);

@@ -19,7 +19,8 @@ struct block_owner {
     uint64_t file;        /* tells apart file systems, inodes and generations; never 0 */
     uint64_t file_offset; /* of that byte */
     uint64_t file_bytes;
-    uint64_t run_bytes; /* from that byte on, how many are the same owner's, in order */
+    uint64_t run_bytes;   /* from that byte on, how many are the same owner's, in order */
+    uint64_t next_offset; /* where on the disk the file goes on after those; 0 if unknown */
 };
 
 /* A file's access time changed, so the client read some of it, from its own cache or from us. */

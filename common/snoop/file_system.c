@@ -185,6 +185,17 @@ static struct block_owner unclaimed_owner(const struct file_system *fs, uint64_t
     return (struct block_owner){.kind = bytes ? BLOCK_METADATA : BLOCK_UNKNOWN, .run_bytes = bytes};
 }
 
+/* Where the data that follows a piece in its file lies, if that is known; otherwise 0. */
+static uint64_t sequel_of(struct file_system *fs, const struct piece *piece)
+{
+    uint64_t file_offset = piece->file_offset + piece->bytes;
+    do
+        piece = files_follow(&fs->workspace->files, piece->next);
+    while (piece && piece->level);
+    bool follows = piece && piece->role == PIECE_DATA && piece->file_offset == file_offset;
+    return follows ? piece->address - fs->slot_base : 0;
+}
+
 struct block_owner file_system_owner(struct file_system *fs, uint64_t offset)
 {
     uint64_t end = fs->bytes;
@@ -205,6 +216,7 @@ struct block_owner file_system_owner(struct file_system *fs, uint64_t offset)
         owner.file = file_system_file_id(fs, file);
         owner.file_offset = piece->file_offset + (fs->slot_base + offset - piece->address);
         owner.file_bytes = file->bytes;
+        owner.next_offset = sequel_of(fs, piece);
     }
     return owner;
 }

@@ -241,7 +241,13 @@ struct block_owner snoop_owner(struct snoop *snoop, uint64_t offset)
         struct segment part = mapping_from_outer(&volume->mapping, offset, UINT64_MAX);
         if (volume->fs && part.bytes && part.outer == offset) {
             struct block_owner owner = file_system_owner(volume->fs, part.inner);
-            owner.run_bytes = min_u64(owner.run_bytes, part.bytes);
+            if (owner.run_bytes > part.bytes) {
+                owner.run_bytes = part.bytes;
+                owner.next_offset = part.inner + part.bytes;
+            }
+            if (owner.next_offset)
+                owner.next_offset =
+                    mapping_from_inner(&volume->mapping, owner.next_offset, UINT64_MAX).outer;
             return owner;
         }
     }

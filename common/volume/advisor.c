@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "policy/reserve.h"
 #include "util/clock.h"
 #include "util/thread.h"
 #include "volume/read.h"
@@ -41,7 +42,10 @@ struct advisor {
     /* The thread's own. */
     struct snoop *snoop; /* NULL while snooping is off */
     struct policy *policy;
-    enum policy_kind policy_kind;
+    struct policy_settings policy_settings;
+    struct policy_limits policy_limits;
+    struct reserve reserve;
+    uint64_t ahead_pages; /* that the policy has not heard of */
     struct placer *placer;
 };
 
@@ -81,9 +85,7 @@ static void start_own_request(struct volume *volume, struct request *request,
                               const struct job_plan *plan)
 {
     request->start_ns = clock_now_ns();
-    jobs_begin(request);
-    jobs_add(volume, request, plan, request->offset, request->length);
-    jobs_end(volume, request, true);
+    jobs_add_own(volume, request, plan);
     volume_unlock_and_run(volume);
 }
 
@@ -123,6 +125,12 @@ static void on_placed(struct request *request)
     hints_alert(&advisor->volume->hints);
 }
 
+static bool store_is_busy(const struct volume *volume)
+{
+    return volume->active_requests || volume->ahead.pages_in_flight ||
+           volume->writeback.dirty.due_count;
+}
+
 static bool start_placement(void *context, struct page_run run)
 {
     struct advisor *advisor = context;
@@ -143,7 +151,7 @@ static bool start_placement(void *context, struct page_run run)
         .run = run,
     };
     pthread_mutex_lock(&volume->lock);
-    if (volume->active_requests) {
+    if (store_is_busy(volume)) {
         pthread_mutex_unlock(&volume->lock);
         free(placement);
         return false;
@@ -153,11 +161,15 @@ static bool start_placement(void *context, struct page_run run)
     return true;
 }
 
+static struct policy_host host_for_policy(struct advisor *advisor)
+{
+    return (struct policy_host){advisor, keep_pages, release_pages, find_owner};
+}
+
 static struct policy *create_policy(struct advisor *advisor, const struct orders *orders)
 {
-    struct policy_host host = {advisor, keep_pages, release_pages, find_owner};
-    struct policy_limits limits = {orders->allowance.pages, orders->allowance.policy_bytes};
-    return policy_create(&host, &orders->tuning.policy, limits);
+    struct policy_host host = host_for_policy(advisor);
+    return policy_create(&host, &orders->tuning.policy, advisor->policy_limits);
 }
 
 /* The old policy's pages stay as spare ones, for the new one to claim. */
@@ -173,7 +185,7 @@ static void switch_policy(struct advisor *advisor, const struct orders *orders)
     placer_set_policy(advisor->placer, policy);
     policy_destroy(advisor->policy);
     advisor->policy = policy;
-    advisor->policy_kind = orders->tuning.policy.kind;
+    advisor->policy_settings = orders->tuning.policy;
     LOCK_SCOPE(&volume->lock);
     cache_release_all(volume->cache);
 }
@@ -196,17 +208,53 @@ static void follow_snoop_orders(struct advisor *advisor, const struct orders *or
 
 static void follow_orders(struct advisor *advisor, const struct orders *orders)
 {
-    struct policy_limits limits = {orders->allowance.pages, orders->allowance.policy_bytes};
-    if (orders->tuning.policy.kind == advisor->policy_kind)
-        policy_configure(advisor->policy, &orders->tuning.policy, limits);
+    advisor->policy_limits = (struct policy_limits){
+        reserve_update(&advisor->reserve, 0, orders->allowance.pages),
+        orders->allowance.policy_bytes,
+    };
+    if (orders->tuning.policy.kind == advisor->policy_settings.kind)
+        advisor->policy_settings = orders->tuning.policy;
     else
         switch_policy(advisor, orders);
+    policy_configure(advisor->policy, &advisor->policy_settings, advisor->policy_limits);
     placer_configure(advisor->placer, &orders->tuning.placement);
     follow_snoop_orders(advisor, orders);
 
     LOCK_SCOPE(&advisor->volume->lock);
     advisor->followed_serial = orders->serial;
     pthread_cond_broadcast(&advisor->progress);
+}
+
+static void tell_snooper(struct snoop *snoop, const struct hint *hint)
+{
+    if (hint->kind == HINT_READ || hint->kind == HINT_READ_UNCACHED)
+        snoop_saw_read(snoop, hint->offset, hint->length, hint->end_ns);
+    else if (hint->kind == HINT_WRITE || hint->kind == HINT_WRITE_UNCACHED)
+        snoop_saw_write(snoop, hint->offset, hint->length, hint->end_ns);
+    else if (hint->kind == HINT_DISCARD)
+        snoop_saw_discard(snoop, hint->offset, hint->length);
+}
+
+static void take_read(struct advisor *advisor, struct access *access)
+{
+    struct volume *volume = advisor->volume;
+    access->ahead_pages = advisor->ahead_pages;
+    advisor->ahead_pages = 0;
+    advisor->reserve.pages_read += access->run.count;
+    policy_read(advisor->policy, access);
+
+    struct policy_host host = host_for_policy(advisor);
+    if (access->missed_pages && readahead_opens_file(&host, access->run)) {
+        LOCK_SCOPE(&volume->lock);
+        readahead_expect(volume->ahead.readahead, access->run);
+    }
+}
+
+static void retire(struct advisor *advisor, struct page_run run)
+{
+    policy_forget(advisor->policy, run);
+    LOCK_SCOPE(&advisor->volume->lock);
+    cache_drop(advisor->volume->cache, run);
 }
 
 /* The snooper goes first, so that the policy can ask whose the pages are. */
@@ -217,25 +265,32 @@ static void take_hint(struct advisor *advisor, const struct hint *hint)
         .missed_pages = hint->missed_pages,
         .request_bytes = hint->request_bytes,
         .when_ns = hint->end_ns,
+        .start_byte = hint->offset % PAGE_BYTES,
+        .end_byte = (hint->offset + hint->length) % PAGE_BYTES,
     };
+    if (advisor->snoop)
+        tell_snooper(advisor->snoop, hint);
     switch (hint->kind) {
     case HINT_READ:
-        if (advisor->snoop)
-            snoop_saw_read(advisor->snoop, hint->offset, hint->length, hint->end_ns);
-        policy_read(advisor->policy, &access);
+        take_read(advisor, &access);
+        /* fall through */
+    case HINT_READ_UNCACHED:
         placer_saw_read(advisor->placer, hint->start_ns, hint->end_ns, hint->missed_pages);
         break;
     case HINT_WRITE:
-        if (advisor->snoop)
-            snoop_saw_write(advisor->snoop, hint->offset, hint->length, hint->end_ns);
+    case HINT_WRITTEN_BACK:
         policy_write(advisor->policy, &access);
         break;
     case HINT_DISCARD:
-        if (advisor->snoop)
-            snoop_saw_discard(advisor->snoop, hint->offset, hint->length);
         policy_forget(advisor->policy, access.run);
         break;
+    case HINT_RETIRE:
+        retire(advisor, access.run);
+        break;
     case HINT_FETCH:
+        advisor->ahead_pages += hint->missed_pages;
+        break;
+    case HINT_WRITE_UNCACHED:
         break;
     }
 }
@@ -255,6 +310,40 @@ static void take_news(struct advisor *advisor, const struct hint_batch *batch,
     }
 }
 
+/* Tells read-ahead which way the files go that its streams are in. */
+static void guide_streams(struct advisor *advisor)
+{
+    struct volume *volume = advisor->volume;
+    struct policy_host host = host_for_policy(advisor);
+    uint64_t pages[STREAMS_MAX];
+    pthread_mutex_lock(&volume->lock);
+    size_t count = readahead_list_moved(volume->ahead.readahead, pages);
+    pthread_mutex_unlock(&volume->lock);
+    for (size_t i = 0; i < count; i++) {
+        struct survey survey = readahead_survey(&host, advisor->policy, pages[i]);
+        if (!survey.route.count)
+            continue;
+        pthread_mutex_lock(&volume->lock);
+        readahead_follow(volume->ahead.readahead, &survey);
+        volume_unlock_and_run(volume);
+    }
+}
+
+static void fit_policy(struct advisor *advisor, uint64_t budget_pages)
+{
+    struct volume *volume = advisor->volume;
+    pthread_mutex_lock(&volume->lock);
+    const struct cache_counters *held = cache_counters(volume->cache);
+    uint64_t needed = held->awaited_pages + held->dirty_pages;
+    pthread_mutex_unlock(&volume->lock);
+
+    uint64_t pages = reserve_update(&advisor->reserve, needed, budget_pages);
+    if (pages == advisor->policy_limits.pages)
+        return;
+    advisor->policy_limits.pages = pages;
+    policy_configure(advisor->policy, &advisor->policy_settings, advisor->policy_limits);
+}
+
 /* Trims the cache, publishes the statistics, and returns when placement next needs a turn. */
 static uint64_t finish_round(struct advisor *advisor, const struct hint_batch *batch)
 {
@@ -272,7 +361,7 @@ static uint64_t finish_round(struct advisor *advisor, const struct hint_batch *b
     volume->traffic.dropped_hints += batch->dropped;
     struct placer_view view = {
         .now_ns = clock_now_ns(),
-        .store_busy = volume->active_requests,
+        .store_busy = store_is_busy(volume),
         .store_quiet_since = volume->quiet_since_ns,
         .placed_pages_used = cache_counters(volume->cache)->placed_pages_used,
         .placed_pages_wasted = cache_counters(volume->cache)->placed_pages_wasted,
@@ -300,6 +389,8 @@ static void *advise(void *argument)
         if (orders_changed)
             follow_orders(advisor, &orders);
         take_news(advisor, batch, &placements);
+        guide_streams(advisor);
+        fit_policy(advisor, orders.allowance.pages);
         deadline_ns = finish_round(advisor, batch);
     }
     while (advisor->placements_in_flight)
@@ -317,7 +408,7 @@ struct advisor *advisor_create(struct volume *volume, const struct tuning *tunin
         .volume = volume,
         .orders.tuning = *tuning,
         .progress = PTHREAD_COND_INITIALIZER,
-        .policy_kind = tuning->policy.kind,
+        .policy_settings = tuning->policy,
     };
     list_init(&advisor->placements_done);
     advisor->policy = create_policy(advisor, &advisor->orders);

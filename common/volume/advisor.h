@@ -2,8 +2,8 @@
 /* The thread that thinks about one volume: it feeds the hints to the snooper and the policy, starts
  * placement reads, and trims the cache to its budget.
  *
- * It can claim, release, fetch and read pages, and nothing else, so no fault in what it runs can
- * change a byte that is served. No request ever waits for it.
+ * It can claim, release, fetch, read and drop clean pages, and nothing else, so no fault in what it
+ * runs can change a byte that is served. No request ever waits for it.
  */
 #pragma once
 

@@ -15,7 +15,11 @@ enum hint_kind {
     HINT_READ,
     HINT_WRITE,
     HINT_DISCARD,
-    HINT_FETCH, /* pages came in that no client has read */
+    HINT_READ_UNCACHED, /* these two leave nothing for the policy to keep */
+    HINT_WRITE_UNCACHED,
+    HINT_WRITTEN_BACK, /* dirty pages have become cached ones */
+    HINT_RETIRE,       /* the pages are to leave the cache */
+    HINT_FETCH,        /* pages came in that no client has read; those read ahead count as missed */
 };
 
 struct hint {

@@ -3,7 +3,9 @@
  *
  *     request.c   checks a request, and completes it
  *     job.c       runs the parts of requests that need the store
- *     read.c  write.c  space.c  flush.c   one kind of request each
+ *     read.c  write_*.c  space.c  flush.c   one kind of work each
+ *     writeback.c  the dirty limit, and when dirty pages are written
+ *     ahead.c     read-ahead
  *     advisor.c   the thread that runs the snooper, the policy and placement
  *
  * One lock guards a volume. No I/O is submitted, and no host is called, while it is held: work is
@@ -12,10 +14,12 @@
 #pragma once
 
 #include "backing/backing.h"
+#include "volume/ahead.h"
 #include "volume/flush.h"
 #include "volume/hints.h"
 #include "volume/range_lock.h"
 #include "volume/volume.h"
+#include "volume/writeback.h"
 
 struct volume {
     /* Fixed once it is started. */
@@ -26,10 +30,13 @@ struct volume {
     bool started;
 
     pthread_mutex_t lock;
+    struct tuning tuning;
     struct cache *cache;
     uint64_t transit_pages;
     struct range_lock ranges;
     struct flusher flusher;
+    struct writeback writeback;
+    struct ahead ahead;
     struct hints hints;
     struct list runnable;    /* jobs ready for their next step */
     struct list completed;   /* requests whose hosts are yet to hear */
@@ -48,8 +55,17 @@ void volume_unlock_and_run(struct volume *volume);
 /* Evicts down to the budget, as cache_trim(). It lets others have the lock now and then. */
 void volume_trim_cache(struct volume *volume, uint64_t seen_hint);
 
+/* Returns the hint's serial number. */
+uint64_t volume_post_hint(struct volume *volume, enum hint_kind kind, struct page_run run);
+
+/* Takes clean pages out of the cache: at once, or when the snooper has had its look at them. */
+void volume_retire(struct volume *volume, struct page_run run, enum bypass reason);
+
 /* Counts a store's I/O, and logs a failure. Returns its result as a client may see it. */
 int volume_note_io(struct volume *volume, const struct backing_io *io);
+
+/* Queues the jobs of a client's request. */
+void request_start(struct volume *volume, struct request *request);
 
 /* A client's request has done its work, perhaps but for the flush that FUA asks for. */
 void request_worked(struct volume *volume, struct request *request);

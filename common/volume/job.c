@@ -22,11 +22,11 @@ static size_t slot_count(const struct job *job)
     return job->plan->gather ? job->claim.run.count : 0;
 }
 
-static uint64_t count_absent(const struct cache *cache, struct page_run run)
+static uint64_t count_absent(struct volume *volume, struct page_run run)
 {
     uint64_t absent = 0;
     for (uint64_t page = run.first; page < run_end(run); page++)
-        absent += !cache_find(cache, page);
+        absent += !cache_find(volume->cache, page) && !dirty_find(&volume->writeback.dirty, page);
     return absent;
 }
 
@@ -45,25 +45,32 @@ static int add_job(struct volume *volume, struct request *request, const struct 
     job->length = length;
     job->next_step = plan->first_step;
     if (request->type == REQUEST_READ)
-        job->absent_pages = count_absent(volume->cache, run);
+        job->absent_pages = count_absent(volume, run);
     request->jobs_left++;
     range_lock_claim(&volume->ranges, &job->claim);
     return 0;
 }
 
-void jobs_add(struct volume *volume, struct request *request, const struct job_plan *plan,
-              uint64_t offset, uint64_t length)
+/* Two fit in transit at once, so a large request keeps the store busy. */
+uint64_t job_max_pages(const struct volume *volume)
 {
-    /* Two fit in transit at once, so a large request keeps the store busy. */
-    uint64_t pages = min_u64(max_u64(volume->transit_pages / 2, JOB_MIN_PAGES), JOB_MAX_PAGES);
+    return min_u64(max_u64(volume->transit_pages / 2, JOB_MIN_PAGES), JOB_MAX_PAGES);
+}
+
+uint64_t jobs_add(struct volume *volume, struct request *request, const struct job_plan *plan,
+                  uint64_t offset, uint64_t length)
+{
+    uint64_t pages = 0;
     while (length && !request->result) {
         uint64_t part = length;
         if (plan->gather)
-            part = min_u64(length, pages * PAGE_BYTES - offset % PAGE_BYTES);
+            part = min_u64(length, job_max_pages(volume) * PAGE_BYTES - offset % PAGE_BYTES);
         request->result = add_job(volume, request, plan, offset, part);
+        pages += request->result ? 0 : pages_touched(offset, part).count;
         offset += part;
         length -= part;
     }
+    return pages;
 }
 
 void jobs_begin(struct request *request)
@@ -83,6 +90,18 @@ void jobs_end(struct volume *volume, struct request *request, bool internal)
         request_worked(volume, request);
 }
 
+void jobs_add_own(struct volume *volume, struct request *request, const struct job_plan *plan)
+{
+    jobs_begin(request);
+    jobs_add(volume, request, plan, request->offset, request->length);
+    jobs_end(volume, request, true);
+}
+
+uint64_t job_page_length(const struct job *job, size_t slot)
+{
+    return page_part(job->claim.run.first + slot, 0, job->volume->backing->bytes).length;
+}
+
 static void drop_frames(struct job *job)
 {
     for (struct slot *slot = job->slots; slot < job->slots + slot_count(job); slot++) {
@@ -94,16 +113,20 @@ static void drop_frames(struct job *job)
     }
 }
 
-int job_take_frames(struct job *job, bool (*needs_fresh)(const struct slot *slot))
+int job_take_frames(struct job *job, bool (*needs_fresh)(const struct job *job, size_t slot))
 {
     struct cache *cache = job->volume->cache;
     size_t needed = 0;
     for (size_t i = 0; i < slot_count(job); i++) {
         struct slot *slot = &job->slots[i];
         slot->cached = cache_find(cache, job->claim.run.first + i);
+        if (!slot->cached)
+            slot->dirty = dirty_find(&job->volume->writeback.dirty, job->claim.run.first + i);
+        if (slot->dirty && slot->dirty->is_complete)
+            slot->cached = slot->dirty->frame;
         if (slot->cached)
             cache_pin(slot->cached);
-        needed += needs_fresh(slot);
+        needed += !needs_fresh || needs_fresh(job, i);
     }
     struct frame *borrowed[JOB_MAX_PAGES];
     int failure = cache_borrow(cache, borrowed, needed);
@@ -112,7 +135,7 @@ int job_take_frames(struct job *job, bool (*needs_fresh)(const struct slot *slot
         return failure;
     }
     for (size_t i = 0, next = 0; next < needed; i++)
-        if (needs_fresh(&job->slots[i]))
+        if (!needs_fresh || needs_fresh(job, i))
             job->slots[i].fresh = borrowed[next++];
     return 0;
 }
@@ -145,7 +168,7 @@ static void settle(struct job *job)
 
     /* Soon misses would evict pages that the policy has not yet had the chance to keep. */
     const struct cache_counters *held = cache_counters(volume->cache);
-    if (held->resident_pages > held->budget_pages + volume->transit_pages / 4)
+    if (cache_used_pages(held) > held->budget_pages + volume->transit_pages / 4)
         hints_alert(&volume->hints);
 }
 
@@ -191,6 +214,11 @@ void job_operate(struct job *job, const struct backing_io *operation)
     add_io(job, operation, 0);
 }
 
+static const struct frame *frame_to_move(const struct slot *slot)
+{
+    return slot->fresh ? slot->fresh : slot->dirty->frame;
+}
+
 void job_transfer(struct job *job, enum backing_op op, uint64_t offset, uint64_t length)
 {
     struct page_run run = pages_touched(offset, length);
@@ -199,7 +227,7 @@ void job_transfer(struct job *job, enum backing_op op, uint64_t offset, uint64_t
     for (size_t i = 0; own && i < run.count; i++) {
         struct page_part part = page_part(run.first + i, offset, length);
         size_t slot = run.first + i - job->claim.run.first;
-        const uint8_t *data = slot_count(job) ? job->slots[slot].fresh->data : zero_page;
+        const uint8_t *data = slot_count(job) ? frame_to_move(&job->slots[slot])->data : zero_page;
         own->parts[i] = (struct iovec){(void *)(data + part.in_page), part.length};
     }
 }
@@ -209,6 +237,24 @@ void job_fill(struct job *job, size_t first_slot, size_t count)
     uint64_t offset = (job->claim.run.first + first_slot) * PAGE_BYTES;
     job_transfer(job, BACKING_READ, offset,
                  min_u64(count * PAGE_BYTES, job->volume->backing->bytes - offset));
+}
+
+void job_fill_fresh(struct job *job)
+{
+    size_t count = job->claim.run.count;
+    for (size_t first = 0, end; first < count; first = end + 1) {
+        for (end = first; end < count && job->slots[end].fresh;)
+            end++;
+        if (end > first)
+            job_fill(job, first, end - first);
+    }
+}
+
+void job_overlay_dirty(struct job *job)
+{
+    for (const struct slot *slot = job->slots; slot < job->slots + job->claim.run.count; slot++)
+        if (slot->dirty && slot->fresh)
+            dirty_overlay(slot->dirty, slot->fresh->data);
 }
 
 /* Runs steps until one has I/O, and submits that. False if the job ended without any more. */
@@ -259,6 +305,10 @@ void volume_unlock_and_run(struct volume *volume)
         list_init(&completed);
         list_init(&ended);
         gather_granted(volume);
+        while (volume->writeback.has_news) {
+            writeback_run(volume);
+            gather_granted(volume);
+        }
         list_splice(&runnable, &volume->runnable);
         list_splice(&completed, &volume->completed);
         struct backing_io *sync = flush_next_sync(volume);

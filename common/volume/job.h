@@ -32,11 +32,18 @@ struct job_plan {
     bool shares_range; /* it touches no page, so it need not wait for any */
 };
 
-/* One of the job's pages. Both frames are pinned, and either may be NULL. */
+/* One of the job's pages. Both frames are pinned, and any member may be NULL. */
 struct slot {
-    struct frame *cached; /* what the cache held */
+    struct frame *cached; /* the whole page as it was, clean or dirty */
     struct frame *fresh;  /* borrowed, for what it is to hold */
+    struct dirty_page *dirty, *successor;
 };
+
+/* The frame with all that was known of the page, if anything was. */
+static inline struct frame *slot_known_frame(const struct slot *slot)
+{
+    return slot->dirty ? slot->dirty->frame : slot->cached;
+}
 
 struct job {
     struct list link;
@@ -57,20 +64,34 @@ struct job {
     struct slot slots[];
 };
 
-/* Queues jobs for some of a request's bytes, under the lock. Out of memory, the request fails. */
-void jobs_add(struct volume *volume, struct request *request, const struct job_plan *plan,
-              uint64_t offset, uint64_t length);
+/* The most pages in one job that has slots. */
+uint64_t job_max_pages(const struct volume *volume);
+
+/* Queues jobs for some of a request's bytes, under the lock, and returns how many pages they have.
+ * Out of memory, the request fails. */
+uint64_t jobs_add(struct volume *volume, struct request *request, const struct job_plan *plan,
+                  uint64_t offset, uint64_t length);
 
 /* Brackets the calls of jobs_add() for one request, which may turn out to need none. */
 void jobs_begin(struct request *request);
 void jobs_end(struct volume *volume, struct request *request, bool internal);
 
-/* For gather: pins what is cached, and borrows a frame for each page that `needs_fresh`. */
-int job_take_frames(struct job *job, bool (*needs_fresh)(const struct slot *slot));
+/* All three, for a request of the volume's own. */
+void jobs_add_own(struct volume *volume, struct request *request, const struct job_plan *plan);
 
-/* For steps. A transfer moves bytes of the job's fresh frames, or writes zeroes if it has none. */
+/* For gather: pins what is cached, and borrows a frame for each page that `needs_fresh`, or for
+ * all if that is NULL. */
+int job_take_frames(struct job *job, bool (*needs_fresh)(const struct job *job, size_t slot));
+
+/* Less than a page only at the end of the store. */
+uint64_t job_page_length(const struct job *job, size_t slot);
+
+/* For steps. A transfer moves each slot's fresh frame, or else its dirty one. A job with no slots
+ * writes zeroes. */
 void job_transfer(struct job *job, enum backing_op op, uint64_t offset, uint64_t length);
 void job_fill(struct job *job, size_t first_slot, size_t count);
+void job_fill_fresh(struct job *job);    /* one read for each run of fresh frames */
+void job_overlay_dirty(struct job *job); /* on those, once they are filled */
 void job_operate(struct job *job, const struct backing_io *operation);
 
 /* For settle. Returns the hint's serial number. */
@@ -88,4 +109,9 @@ static inline struct page_part page_part(uint64_t page, uint64_t offset, uint64_
     uint64_t start = max_u64(page * PAGE_BYTES, offset);
     uint64_t end = min_u64((page + 1) * PAGE_BYTES, offset + length);
     return (struct page_part){start % PAGE_BYTES, start - offset, end - start};
+}
+
+static inline struct byte_range part_range(struct page_part part)
+{
+    return (struct byte_range){part.in_page, part.in_page + part.length};
 }

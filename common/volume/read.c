@@ -30,6 +30,19 @@ static void copy_hit(struct volume *volume, const struct request *request, struc
         cache_unpin(volume->cache, frames[i]);
 }
 
+static bool has_wanted_bytes(const struct dirty_page *dirty, const struct request *request)
+{
+    struct page_part part = page_part(dirty->page, request->offset, request->length);
+    return dirty->is_complete || dirty_covers(dirty, part_range(part));
+}
+
+static struct frame *find_frame(struct volume *volume, const struct request *request, uint64_t page)
+{
+    struct frame *frame = cache_find(volume->cache, page);
+    const struct dirty_page *dirty = frame ? NULL : dirty_find(&volume->writeback.dirty, page);
+    return dirty && has_wanted_bytes(dirty, request) ? dirty->frame : frame;
+}
+
 /* A hit takes no range lock. While a write is in flight, the old bytes are still a right answer. */
 bool read_if_hit(struct volume *volume, struct request *request)
 {
@@ -38,7 +51,7 @@ bool read_if_hit(struct volume *volume, struct request *request)
     if (run.count > JOB_MAX_PAGES)
         return false;
     for (size_t i = 0; i < run.count; i++) {
-        frames[i] = cache_find(volume->cache, run.first + i);
+        frames[i] = find_frame(volume, request, run.first + i);
         if (!frames[i])
             return false;
     }
@@ -53,46 +66,50 @@ bool read_if_hit(struct volume *volume, struct request *request)
     };
     uint64_t serial = hints_post(&volume->hints, &hint);
     for (size_t i = 0; i < run.count; i++)
-        cache_touch(volume->cache, frames[i], serial);
+        if (frames[i]->resident)
+            cache_touch(volume->cache, frames[i], serial);
     volume->traffic.hit_pages += run.count;
     copy_hit(volume, request, frames, run);
     request_count(volume, request, clock_now_ns());
     return true;
 }
 
-static bool is_absent(const struct slot *slot)
+static bool lacks_wanted_bytes(const struct job *job, size_t index)
 {
-    return !slot->cached;
+    const struct slot *slot = &job->slots[index];
+    return !slot->cached && !(slot->dirty && has_wanted_bytes(slot->dirty, job->request));
 }
 
-static int gather(struct job *job)
+static int gather_read(struct job *job)
+{
+    return job_take_frames(job, lacks_wanted_bytes);
+}
+
+static bool is_absent(const struct job *job, size_t slot)
+{
+    return !slot_known_frame(&job->slots[slot]);
+}
+
+static int gather_fetch(struct job *job)
 {
     return job_take_frames(job, is_absent);
 }
 
-/* One read for each run of absent pages. */
-static void fetch(struct job *job)
-{
-    size_t count = job->claim.run.count;
-    for (size_t first = 0, end; first < count; first = end + 1) {
-        for (end = first; end < count && job->slots[end].fresh;)
-            end++;
-        if (end > first)
-            job_fill(job, first, end - first);
-    }
-}
-
 static void deliver(struct job *job)
 {
-    for (size_t i = 0; i < job->claim.run.count && !job->result; i++) {
+    if (job->result)
+        return;
+    job_overlay_dirty(job);
+    for (size_t i = 0; i < job->claim.run.count; i++) {
         const struct slot *slot = &job->slots[i];
-        copy_out(job->request, slot->fresh ? slot->fresh : slot->cached, job->claim.run.first + i);
+        copy_out(job->request, slot->fresh ? slot->fresh : slot_known_frame(slot),
+                 job->claim.run.first + i);
     }
 }
 
 static void fetch_and_deliver(struct job *job)
 {
-    fetch(job);
+    job_fill_fresh(job);
     job->next_step = deliver;
 }
 
@@ -115,12 +132,17 @@ static void settle_read(struct job *job)
     volume->traffic.missed_pages += missed;
     volume->traffic.hit_pages += job->claim.run.count - missed;
 
-    uint64_t serial = job_post_hint(job, HINT_READ, missed);
+    bool bypasses = job->request->bypasses;
+    uint64_t serial = job_post_hint(job, bypasses ? HINT_READ_UNCACHED : HINT_READ, missed);
     for (size_t i = 0; i < job->claim.run.count; i++) {
         const struct slot *slot = &job->slots[i];
-        if (slot->fresh)
+        if (slot->fresh && slot->dirty)
+            dirty_complete(&volume->writeback.dirty, slot->dirty, slot->fresh);
+        else if (slot->fresh && bypasses)
+            volume->traffic.bypassed_pages[BYPASS_LARGE_REQUEST]++;
+        else if (slot->fresh)
             cache_install(volume->cache, slot->fresh, job->claim.run.first + i, serial);
-        else if (slot->cached->resident)
+        else if (slot->cached && slot->cached->resident)
             cache_touch(volume->cache, slot->cached, serial);
     }
 }
@@ -129,19 +151,25 @@ static void settle_fetch(struct job *job)
 {
     if (job->result)
         return;
-    uint64_t serial = job_post_hint(job, HINT_FETCH, 0);
+    uint64_t fetched = count_fetched(job);
+    uint64_t serial = job_post_hint(job, HINT_FETCH, job->plan == &ahead_plan ? fetched : 0);
+    job->request->fetched_pages += fetched;
     for (size_t i = 0; i < job->claim.run.count; i++) {
         struct frame *fresh = job->slots[i].fresh;
         if (!fresh)
             continue;
         cache_install(job->volume->cache, fresh, job->claim.run.first + i, serial);
-        job->request->fetched_pages++;
         if (job->plan == &placement_plan)
             cache_mark_placed(job->volume->cache, fresh);
+        else if (job->plan == &ahead_plan)
+            cache_mark_awaited(job->volume->cache, fresh);
     }
 }
 
-const struct job_plan read_plan = {gather, fetch_and_deliver, settle_read, .internal = false};
-const struct job_plan prefetch_plan = {gather, fetch, settle_fetch, .internal = false};
-const struct job_plan placement_plan = {gather, fetch, settle_fetch, .internal = true};
-const struct job_plan peek_plan = {gather, fetch_and_deliver, NULL, .internal = true};
+const struct job_plan read_plan = {gather_read, fetch_and_deliver, settle_read, .internal = false};
+const struct job_plan peek_plan = {gather_read, fetch_and_deliver, NULL, .internal = true};
+const struct job_plan prefetch_plan = {gather_fetch, job_fill_fresh, settle_fetch,
+                                       .internal = false};
+const struct job_plan placement_plan = {gather_fetch, job_fill_fresh, settle_fetch,
+                                        .internal = true};
+const struct job_plan ahead_plan = {gather_fetch, job_fill_fresh, settle_fetch, .internal = true};

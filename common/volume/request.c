@@ -51,12 +51,22 @@ void request_complete(struct volume *volume, struct request *request)
 /* FUA takes a full sync, so that there is one place where a lost write can come to light. */
 void request_worked(struct volume *volume, struct request *request)
 {
-    bool wants_sync =
-        request->type == REQUEST_FLUSH || (changes_data(request) && request->flags & REQUEST_FUA);
-    if (wants_sync && !request->result)
+    if (request->type == REQUEST_FLUSH)
+        writeback_flush(volume, request);
+    else if (changes_data(request) && request->flags & REQUEST_FUA && !request->result)
         flush_request(volume, request);
     else
         request_complete(volume, request);
+}
+
+static void note_miss(struct volume *volume, const struct request *request)
+{
+    struct writeback *writeback = &volume->writeback;
+    ahead_saw_read(volume, request, false);
+    if (!writeback->dirty.count)
+        return;
+    write_rules_saw_miss(&writeback->rules, pages_touched(request->offset, request->length));
+    writeback->has_news = true;
 }
 
 static void add_jobs(struct volume *volume, struct request *request)
@@ -64,9 +74,13 @@ static void add_jobs(struct volume *volume, struct request *request)
     switch (request->type) {
     case REQUEST_READ:
         jobs_add(volume, request, &read_plan, request->offset, request->length);
+        note_miss(volume, request);
         break;
     case REQUEST_WRITE:
-        jobs_add(volume, request, &write_plan, request->offset, request->length);
+        if (request->is_delayed)
+            write_delayed(volume, request);
+        else
+            write_through(volume, request, request->offset, request->length);
         break;
     case REQUEST_ZERO:
         space_zero(volume, request);
@@ -89,21 +103,40 @@ static void add_jobs(struct volume *volume, struct request *request)
     }
 }
 
+void request_start(struct volume *volume, struct request *request)
+{
+    jobs_begin(request);
+    add_jobs(volume, request);
+    jobs_end(volume, request, false);
+}
+
+/* True if the request is complete. */
+static bool take(struct volume *volume, struct request *request)
+{
+    uint64_t bypass_bytes = volume->tuning.bypass_bytes;
+    request->bypasses = bypass_bytes && request->length >= bypass_bytes;
+    request->result = check(volume, request);
+    if (request->result) {
+        request_count(volume, request, request->start_ns);
+        return true;
+    }
+    if (request->type == REQUEST_READ && request->length && read_if_hit(volume, request)) {
+        ahead_saw_read(volume, request, true);
+        return true;
+    }
+    volume->active_requests++;
+    if (changes_data(request))
+        writeback_admit(volume, request);
+    else
+        request_start(volume, request);
+    return false;
+}
+
 bool volume_submit(struct volume *volume, struct request *request)
 {
     request->start_ns = clock_now_ns();
     pthread_mutex_lock(&volume->lock);
-    request->result = check(volume, request);
-    bool complete = true;
-    if (request->result) {
-        request_count(volume, request, request->start_ns);
-    } else if (request->type != REQUEST_READ || !request->length || !read_if_hit(volume, request)) {
-        complete = false;
-        volume->active_requests++;
-        jobs_begin(request);
-        add_jobs(volume, request);
-        jobs_end(volume, request, false);
-    }
+    bool complete = take(volume, request);
     volume_unlock_and_run(volume);
     return complete;
 }

@@ -45,4 +45,7 @@ struct request {
     uint64_t start_ns;
     size_t jobs_left;
     uint64_t fetched_pages;
+    uint64_t flush_ns; /* it waits for what was dirtied until then */
+    bool bypasses;     /* it is too large to be cached */
+    bool is_delayed;
 };

@@ -8,8 +8,12 @@
 static void forget_pages(struct job *job)
 {
     cache_drop(job->volume->cache, job->claim.run);
-    if (!job->result)
-        job_post_hint(job, HINT_DISCARD, 0);
+    if (job->result)
+        return;
+    struct writeback *writeback = &job->volume->writeback;
+    writeback->has_news |= writeback->dirty.count > 0;
+    dirty_drop(&writeback->dirty, job->claim.run);
+    job_post_hint(job, HINT_DISCARD, 0);
 }
 
 static void write_zeroes(struct job *job)
@@ -53,11 +57,11 @@ void space_zero(struct volume *volume, struct request *request)
     if (request->flags & REQUEST_FAST_ZERO && end - start < request->length) {
         request->result = -ENOTSUP;
     } else if (!whole.count) {
-        jobs_add(volume, request, &write_plan, request->offset, request->length);
+        write_through(volume, request, request->offset, request->length);
     } else {
-        jobs_add(volume, request, &write_plan, request->offset, start - request->offset);
+        write_through(volume, request, request->offset, start - request->offset);
         jobs_add(volume, request, &plan, start, end - start);
-        jobs_add(volume, request, &write_plan, end, request_end - end);
+        write_through(volume, request, end, request_end - end);
     }
 }
 
@@ -116,9 +120,20 @@ static void list_extents(struct job *job)
     job->next_step = clip_extents;
 }
 
+/* The store knows nothing of dirty pages, so an answer covers either only those or none. */
 void space_list_extents(struct volume *volume, struct request *request)
 {
     static const struct job_plan plan = {.first_step = list_extents, .shares_range = true};
+    uint64_t offset = request->offset, end = offset + request->length;
     request->extents->count = 0;
-    jobs_add(volume, request, &plan, request->offset, request->length);
+
+    struct dirty_page *dirty = dirty_seek(&volume->writeback.dirty, offset / PAGE_BYTES);
+    uint64_t edge = dirty ? dirty->page * PAGE_BYTES : end;
+    if (edge > offset) {
+        jobs_add(volume, request, &plan, offset, min_u64(edge, end) - offset);
+        return;
+    }
+    for (; dirty && dirty->page * PAGE_BYTES == edge && edge < end; dirty = dirty_next(dirty))
+        edge += PAGE_BYTES;
+    extent_list_add(request->extents, (struct extent){.length = min_u64(edge, end) - offset});
 }

@@ -3,6 +3,7 @@
 
 #include "cache/cache.h"
 #include "policy/placer.h"
+#include "policy/write_rules.h"
 #include "snoop/snoop.h"
 #include "util/histogram.h"
 #include "volume/request.h"
@@ -12,6 +13,9 @@ struct request_counters {
     uint64_t errors;
     struct histogram latency_ns; /* its count is that of the requests */
 };
+
+/* Why pages were kept out of the cache. */
+enum bypass { BYPASS_LARGE_REQUEST, BYPASS_WRITE_INVALIDATE, BYPASS_FINISHED_UNIT, BYPASS_REASONS };
 
 struct traffic_counters {
     struct request_counters requests[REQUEST_TYPES];
@@ -24,6 +28,8 @@ struct traffic_counters {
     uint64_t store_syncs;
     uint64_t store_errors;
     uint64_t dropped_hints;
+    uint64_t bypassed_pages[BYPASS_REASONS];
+    uint64_t held_back_writes;
 };
 
 /* The advisor's part, as it stood after the last hints that it took. */
@@ -37,5 +43,7 @@ struct volume_stats {
     struct traffic_counters traffic;
     struct cache_counters cache;
     struct advice_stats advice;
+    uint64_t dirty_pages, failed_dirty_pages;
+    struct write_mistakes mistakes;
     uint64_t bookkeeping_bytes; /* all of the volume's, but the pool's frame headers */
 };

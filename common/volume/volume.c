@@ -18,8 +18,11 @@ enum { EVICTIONS_PER_HOLD = 2048 };
 
 static void destroy(struct volume *volume)
 {
+    writeback_stop(volume);
     advisor_destroy(volume->advisor);
+    ahead_destroy(volume);
     backing_close(volume->backing);
+    writeback_destroy(volume);
     cache_destroy(volume->cache);
     hints_destroy(&volume->hints);
     pthread_cond_destroy(&volume->quiet);
@@ -48,7 +51,10 @@ int volume_create(struct volume **result, struct backing *backing,
 
     volume->name = strdup(settings->name);
     volume->cache = cache_create(pool);
-    if (hints_init(&volume->hints) == 0 && volume->name && volume->cache)
+    volume->tuning = settings->tuning;
+    writeback_init(volume);
+    int failure = ahead_init(volume);
+    if (hints_init(&volume->hints) == 0 && !failure && volume->name && volume->cache)
         volume->advisor = advisor_create(volume, &settings->tuning);
     if (!volume->advisor) {
         destroy(volume);
@@ -73,6 +79,8 @@ int volume_start(struct volume *volume, struct error *error)
     if (failure)
         return failure;
     failure = advisor_start(volume->advisor);
+    if (!failure)
+        failure = writeback_start(volume);
     if (failure)
         return error_system(error, failure, "cannot start a thread");
     volume->started = true;
@@ -125,14 +133,50 @@ void volume_get_stats(struct volume *volume, struct volume_stats *stats)
     stats->traffic = volume->traffic;
     stats->cache = *cache_counters(volume->cache);
     stats->advice = *advisor_stats(volume->advisor);
-    stats->bookkeeping_bytes = sizeof *volume + hints_memory_bytes() + stats->cache.index_bytes +
-                               stats->advice.policy.memory_bytes + stats->advice.snoop.memory_bytes;
+    stats->dirty_pages = volume->writeback.dirty.count;
+    stats->failed_dirty_pages = volume->writeback.dirty.failed_count;
+    stats->mistakes = volume->writeback.rules.mistakes;
+    stats->bookkeeping_bytes = sizeof *volume + hints_memory_bytes() + readahead_memory_bytes() +
+                               stats->cache.index_bytes + stats->advice.policy.memory_bytes +
+                               stats->advice.snoop.memory_bytes;
 }
 
 void volume_tune(struct volume *volume, const struct tuning *tuning)
 {
-    LOCK_SCOPE(&volume->lock);
+    pthread_mutex_lock(&volume->lock);
+    bool changes_mode = tuning->write.policy != volume->tuning.write.policy;
+    volume->tuning = *tuning;
     advisor_tune(volume->advisor, tuning);
+    readahead_tune(volume->ahead.readahead, tuning);
+    write_rules_configure(&volume->writeback.rules, &tuning->write);
+    volume->writeback.has_news = true;
+    if (changes_mode)
+        writeback_drain(volume);
+    volume_unlock_and_run(volume);
+}
+
+bool volume_is_dirty(struct volume *volume)
+{
+    LOCK_SCOPE(&volume->lock);
+    return writeback_is_active(&volume->writeback);
+}
+
+uint64_t volume_post_hint(struct volume *volume, enum hint_kind kind, struct page_run run)
+{
+    uint64_t now_ns = clock_now_ns(), length = run.count * PAGE_BYTES;
+    return hints_post(&volume->hints, &(struct hint){kind, 0, run.first * PAGE_BYTES, length,
+                                                     length, now_ns, now_ns});
+}
+
+void volume_retire(struct volume *volume, struct page_run run, enum bypass reason)
+{
+    uint64_t resident = 0;
+    for (uint64_t page = run.first; page < run_end(run); page++)
+        resident += cache_find(volume->cache, page) != NULL;
+    volume->traffic.bypassed_pages[reason] += resident;
+    volume_post_hint(volume, HINT_RETIRE, run);
+    if (!advisor_stats(volume->advisor)->snoop.file_system_count)
+        cache_drop(volume->cache, run);
 }
 
 /* A mutex is not fair: without the yield, a long chore would take it straight back. */
@@ -155,11 +199,13 @@ void volume_set_allowance(struct volume *volume, const struct allowance *allowan
     advisor_allow(volume->advisor, allowance);
 
     /* The policy knows best which pages to give up. */
-    bool shrinks = allowance->pages < cache_counters(volume->cache)->resident_pages;
+    bool shrinks = allowance->pages < cache_used_pages(cache_counters(volume->cache));
     if (shrinks)
         advisor_await_orders(volume->advisor);
     volume->transit_pages = allowance->transit_pages;
     cache_set_budget(volume->cache, allowance->pages, allowance->transit_pages);
+    readahead_set_budget(volume->ahead.readahead, allowance->pages, allowance->transit_pages);
+    volume->writeback.has_news = true;
     if (shrinks)
         volume_trim_cache(volume, volume->hints.filling.last_serial);
     volume_unlock_and_run(volume);
@@ -168,6 +214,8 @@ void volume_set_allowance(struct volume *volume, const struct allowance *allowan
 void volume_evacuate(struct volume *volume)
 {
     LOCK_SCOPE(&volume->lock);
+    writeback_drain(volume);
+    volume_trim_cache(volume, volume->hints.filling.last_serial);
     for (size_t cursor = 0; cache_evacuate(volume->cache, &cursor);)
         let_requests_in(volume);
 }

@@ -50,11 +50,14 @@ struct volume_info volume_get_info(struct volume *volume);
 void volume_get_stats(struct volume *volume, struct volume_stats *stats);
 
 /* Both take effect under load and cannot fail. Pages over a smaller allowance are back in the pool
- * on return. */
+ * on return, and a new write policy starts with nothing dirty, unless the store fails or stalls. */
 void volume_tune(struct volume *volume, const struct tuning *tuning);
 void volume_set_allowance(struct volume *volume, const struct allowance *allowance);
 
-/* Moves the cache out of the slabs that pool_shrink() retired. */
+/* Whether it has acknowledged writes that the store lacks. */
+bool volume_is_dirty(struct volume *volume);
+
+/* Writes what is dirty, and moves the cache out of the slabs that pool_shrink() retired. */
 void volume_evacuate(struct volume *volume);
 
 /* True if the request is complete, and `done` will not be called. */

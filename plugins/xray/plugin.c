@@ -73,7 +73,8 @@ static int xray_get_ready(void)
     engine = opened;
     if (server_aborts_on_hangup())
         log_line(&logger, LEVEL_WARNING,
-                 "this version of nbdkit aborts if a client hangs up with reads in flight; "
+                 "this version of nbdkit aborts if a client hangs up with reads in flight, "
+                 "which loses any delayed writes; "
                  "run it with -t 1, or use nbdkit 1.34 or later, or xrayd");
     return 0;
 }
@@ -141,9 +142,10 @@ static void *xray_open(int read_only)
     const char *name = nbdkit_export_name();
     if (!name)
         return NULL;
-    struct volume *volume = engine_attach(engine, name);
-    if (!volume)
-        log_line(&logger, LEVEL_ERROR, "there is no export named \"%s\"", name);
+    struct volume *volume = NULL;
+    struct error error;
+    if (engine_attach(engine, name, &volume, &error))
+        fail(&error);
     return volume;
 }
 

@@ -41,7 +41,7 @@ START_TEST(a_stalled_placement_cannot_bring_back_old_bytes)
 {
     enum { PAGES = 256 };
     struct rig rig = rig_open(fake_store_create(PAGES * PAGE_BYTES, 512), 32,
-                              "policy=xray xray-evidence=1 placement=no");
+                              "policy=auto read-ahead=no placement=no");
     for (uint64_t page = 0; page < 3 * PAGES; page++)
         rig_read_pages(rig, page * 7 % PAGES, 1);
     uint64_t reads = fake_store_started(rig.store, BACKING_READ);

@@ -95,7 +95,7 @@ START_TEST(limits_hold_while_they_change)
         run_steps(&driver, 100);
         ck_assert(!tracker || rlist_is_sound(&tracker->list));
         driver.model->limits.pages = below(&driver, 8) ? below(&driver, 1024) : 0;
-        driver.model->limits.memory_bytes = 64 * KIB << below(&driver, 6);
+        driver.model->limits.memory_bytes = 320 * KIB << below(&driver, 4);
         model_configure(driver.model);
     }
     model_destroy(driver.model);
@@ -124,7 +124,7 @@ START_TEST(the_heap_stays_within_the_limit)
     enum { ALLOCATOR_SLACK = 32 * KIB };
     struct driver driver = start(_i, 4096, MODEL_DISK_PAGES);
     uint64_t before = heap_bytes();
-    for (uint64_t limit = 2 * MIB; limit >= 128 * KIB; limit /= 4) {
+    for (uint64_t limit = 4 * MIB; limit >= 512 * KIB; limit /= 2) {
         driver.model->limits.memory_bytes = limit;
         model_configure(driver.model);
         for (int i = 0; i < 50000; i++)

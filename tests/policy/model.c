@@ -49,7 +49,7 @@ static struct block_owner owner(void *context, uint64_t page)
         return (struct block_owner){.kind = BLOCK_UNKNOWN};
     uint64_t offset = page % model->file_pages * PAGE_BYTES, bytes = model->file_pages * PAGE_BYTES;
     return (struct block_owner){BLOCK_FILE_DATA, page / model->file_pages + 1, offset, bytes,
-                                bytes - offset};
+                                .run_bytes = bytes - offset};
 }
 
 /* Not ck_assert(), whose every pass costs a system call. */
@@ -95,8 +95,8 @@ uint64_t model_read(struct model *model, struct page_run run)
     for (uint64_t page = run.first; page < run_end(run); page++)
         hits += model->kept[page];
     model->passing = run;
-    policy_read(model->policy,
-                &(struct access){run, run.count - hits, run.count * PAGE_BYTES, model->now_ns});
+    policy_read(model->policy, &(struct access){run, run.count - hits, run.count * PAGE_BYTES,
+                                                .when_ns = model->now_ns});
     settle(model);
     return hits;
 }
@@ -104,7 +104,8 @@ uint64_t model_read(struct model *model, struct page_run run)
 void model_write(struct model *model, struct page_run run)
 {
     model->passing = run;
-    policy_write(model->policy, &(struct access){run, 0, run.count * PAGE_BYTES, model->now_ns});
+    policy_write(model->policy,
+                 &(struct access){run, 0, run.count * PAGE_BYTES, .when_ns = model->now_ns});
     settle(model);
 }
 

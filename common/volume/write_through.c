@@ -10,15 +10,9 @@ static struct page_part written_part(const struct job *job, size_t slot)
     return page_part(job->claim.run.first + slot, job->offset, job->length);
 }
 
-/* Less than a page only at the end of the store. */
-static uint64_t page_length(const struct job *job, size_t slot)
-{
-    return page_part(job->claim.run.first + slot, 0, job->volume->backing->bytes).length;
-}
-
 static bool covers_page(const struct job *job, size_t slot)
 {
-    return written_part(job, slot).length == page_length(job, slot);
+    return written_part(job, slot).length == job_page_length(job, slot);
 }
 
 static bool splits_sector(const struct job *job, size_t slot)
@@ -26,7 +20,7 @@ static bool splits_sector(const struct job *job, size_t slot)
     uint64_t sector_bytes = job->volume->backing->sector_bytes;
     struct page_part part = written_part(job, slot);
     uint64_t end = part.in_page + part.length;
-    return part.in_page % sector_bytes || (end % sector_bytes && end != page_length(job, slot));
+    return part.in_page % sector_bytes || (end % sector_bytes && end != job_page_length(job, slot));
 }
 
 /* Whole sectors of a page that is not cached are written alone: no read, and nothing to keep. */
@@ -35,14 +29,10 @@ static bool knows_whole_page(const struct job *job, size_t slot)
     return covers_page(job, slot) || job->slots[slot].cached || splits_sector(job, slot);
 }
 
-static bool always(const struct slot *slot)
-{
-    return true;
-}
-
+/* If dirty pages in its way could not be cleaned, the request has failed by now. */
 static int gather(struct job *job)
 {
-    return job_take_frames(job, always);
+    return job->request->result ? job->request->result : job_take_frames(job, NULL);
 }
 
 static void merge_and_write(struct job *job)
@@ -80,17 +70,39 @@ static void load_old_bytes(struct job *job)
     job->next_step = merge_and_write;
 }
 
-static void settle(struct job *job)
+static void count_mistakes(struct job *job)
 {
-    struct cache *cache = job->volume->cache;
-    if (job->result) {
-        cache_drop(cache, job->claim.run); /* the store may have taken any part of it */
-        return;
-    }
-    uint64_t serial = job_post_hint(job, HINT_WRITE, 0);
+    struct write_rules *rules = &job->volume->writeback.rules;
+    write_rules_saw_write(rules, job->claim.run, false);
     for (size_t i = 0; i < job->claim.run.count; i++)
-        if (knows_whole_page(job, i))
-            cache_install(cache, job->slots[i].fresh, job->claim.run.first + i, serial);
+        if (!job->slots[i].cached && splits_sector(job, i))
+            write_rules_saw_merge(rules, job->claim.run.first + i);
+    write_rules_saw_store_write(rules, job->offset, job->length);
 }
 
-const struct job_plan write_plan = {gather, load_old_bytes, settle, .internal = false};
+static void settle(struct job *job)
+{
+    struct volume *volume = job->volume;
+    if (job->result) {
+        cache_drop(volume->cache, job->claim.run); /* the store may have taken any part of it */
+        return;
+    }
+    count_mistakes(job);
+    bool stays = volume->tuning.write.allocate && !job->request->bypasses;
+    uint64_t serial = job_post_hint(job, stays ? HINT_WRITE : HINT_WRITE_UNCACHED, 0);
+    for (size_t i = 0; i < job->claim.run.count; i++)
+        if (knows_whole_page(job, i))
+            cache_install(volume->cache, job->slots[i].fresh, job->claim.run.first + i, serial);
+    if (!stays)
+        volume_retire(volume, job->claim.run,
+                      job->request->bypasses ? BYPASS_LARGE_REQUEST : BYPASS_WRITE_INVALIDATE);
+}
+
+/* The two kinds of job queue for the range together, so nothing can be dirtied between them. */
+void write_through(struct volume *volume, struct request *request, uint64_t offset, uint64_t length)
+{
+    static const struct job_plan plan = {gather, load_old_bytes, settle, .internal = false};
+    if (writeback_is_active(&volume->writeback))
+        jobs_add(volume, request, &clean_first_plan, offset, length);
+    jobs_add(volume, request, &plan, offset, length);
+}

@@ -1,0 +1,103 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include "control/marker.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <libgen.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+enum { MARKER_VERSION = 1 };
+
+/* FNV-1a. It names files that later releases must find, so it can never change. */
+static uint64_t hash_name(const char *name)
+{
+    uint64_t hash = UINT64_C(0xcbf29ce484222325);
+    for (; *name; name++)
+        hash = (hash ^ (unsigned char)*name) * UINT64_C(0x100000001b3);
+    return hash;
+}
+
+int marker_open(struct marker *marker, const char *folder, const char *backing, struct error *error)
+{
+    *marker = (struct marker){0};
+    char *path;
+    if (!folder)
+        return 0;
+    if (asprintf(&path, "%s/%016" PRIx64 ".dirty", folder, hash_name(backing)) < 0)
+        return error_set(error, -ENOMEM, "out of memory");
+    marker->path = path;
+    marker->is_set = access(path, F_OK) == 0;
+    if (marker->is_set || errno == ENOENT)
+        return 0;
+    return error_system(error, -errno, "cannot look into the state-dir %s", folder);
+}
+
+void marker_close(struct marker *marker)
+{
+    free(marker->path);
+}
+
+static const char *folder_of(const char *path, char buffer[PATH_MAX])
+{
+    snprintf(buffer, PATH_MAX, "%s", path);
+    return dirname(buffer);
+}
+
+/* Makes durable the entry that names the path. */
+static int sync_entry(const char *path)
+{
+    char buffer[PATH_MAX];
+    int fd = open(folder_of(path, buffer), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    int failure = fd < 0 || fsync(fd) ? -errno : 0;
+    if (fd >= 0)
+        close(fd);
+    return failure;
+}
+
+int marker_check(const struct marker *marker, struct error *error)
+{
+    if (!marker->path)
+        return 0;
+    char buffer[PATH_MAX];
+    const char *folder = folder_of(marker->path, buffer);
+    int failure = 0;
+    if (mkdir(folder, 0700) == 0)
+        failure = sync_entry(folder);
+    else if (errno != EEXIST || access(folder, W_OK | X_OK))
+        failure = -errno;
+    return failure ? error_system(error, failure, "cannot write in the state-dir %s", folder) : 0;
+}
+
+int marker_set(struct marker *marker, const char *export_name, struct error *error)
+{
+    if (!marker->path || marker->is_set)
+        return 0;
+    int fd = open(marker->path, O_WRONLY | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600);
+    if (fd < 0)
+        return error_system(error, -errno, "cannot create %s", marker->path);
+    bool is_written =
+        dprintf(fd, "xrayd dirty marker %d\nexport %s\n", MARKER_VERSION, export_name) > 0;
+    int failure = is_written && fsync(fd) == 0 ? sync_entry(marker->path) : -errno;
+    close(fd);
+    marker->is_set = !failure;
+    if (!failure)
+        return 0;
+    unlink(marker->path);
+    return error_system(error, failure, "cannot write %s", marker->path);
+}
+
+int marker_clear(struct marker *marker, struct error *error)
+{
+    if (!marker->is_set)
+        return 0;
+    if (unlink(marker->path) && errno != ENOENT)
+        return error_system(error, -errno, "cannot remove %s", marker->path);
+    marker->is_set = false;
+    int failure = sync_entry(marker->path);
+    return failure ? error_system(error, failure, "cannot remove %s for good", marker->path) : 0;
+}

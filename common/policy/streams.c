@@ -1,0 +1,139 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+#include "policy/streams.h"
+
+#include "util/random.h"
+
+enum {
+    MAX_DISORDER_PAGES = 256,
+    MIN_PATIENCE = 4 * STREAMS_MAX, /* a full table's streams may take turns unevenly */
+    PATIENCE_PER_GAP = 8,
+};
+
+static struct trail *trail_to(struct streams *streams, uint64_t end)
+{
+    return &streams->trails[hash_u64(end) % STREAM_TRAILS];
+}
+
+static void end_stream(struct streams *streams, struct stream *stream)
+{
+    if (streams->ended)
+        streams->ended(streams, stream);
+    *stream = streams->live[--streams->count];
+}
+
+static uint64_t deadline(const struct stream *stream)
+{
+    return stream->seen_at + stream->patience;
+}
+
+static struct stream *most_overdue(struct streams *streams)
+{
+    struct stream *found = streams->live;
+    for (struct stream *stream = found; stream < streams->live + streams->count; stream++)
+        if (deadline(stream) < deadline(found))
+            found = stream;
+    return found;
+}
+
+/* NULL if no trail ends there. */
+static struct stream *follow_trail(struct streams *streams, uint64_t end)
+{
+    struct trail *trail = trail_to(streams, end);
+    if (!trail->run.count || run_end(trail->run) != end)
+        return NULL;
+    if (streams->count == STREAMS_MAX)
+        end_stream(streams, most_overdue(streams));
+    struct stream *stream = &streams->live[streams->count++];
+    *stream = (struct stream){
+        .end = end,
+        .length = trail->run.count,
+        .seen_at = trail->seen_at,
+        .patience = MIN_PATIENCE,
+        .route = route_straight(end),
+    };
+    trail->run.count = 0;
+    return stream;
+}
+
+static bool is_near_end(const struct stream *stream, struct page_run run)
+{
+    return stream->end - run.first <= min_u64(stream->length, MAX_DISORDER_PAGES);
+}
+
+static bool is_on_route(const struct stream *stream, struct page_run run)
+{
+    uint64_t reach = stream->lead + min_u64(stream->length, MAX_DISORDER_PAGES);
+    return route_locate(&stream->route, run) <= reach;
+}
+
+static struct stream *find(struct streams *streams, struct page_run run)
+{
+    for (struct stream *stream = streams->live; stream < streams->live + streams->count; stream++)
+        if (is_near_end(stream, run) || is_on_route(stream, run))
+            return stream;
+    return NULL;
+}
+
+static void advance(struct stream *stream, struct page_run run, struct stream_step *step)
+{
+    if (!is_on_route(stream, run)) {
+        if (run_end(run) <= stream->end)
+            return; /* a straggler */
+        run = (struct page_run){stream->end, run_end(run) - stream->end};
+    }
+    if (!is_on_route(stream, run)) {
+        step->missed = route_slice(&stream->route, 0, stream->lead);
+        stream->route = route_straight(stream->end);
+        stream->lead = stream->window.least_pages = 0;
+    }
+    uint64_t skipped = route_locate(&stream->route, run);
+    step->passed = skipped + run.count;
+    step->expected = min_u64(run.count, stream->lead - min_u64(stream->lead, skipped));
+    stream->route = route_slice(&stream->route, step->passed, UINT64_MAX);
+    stream->lead -= min_u64(stream->lead, step->passed);
+    stream->length += step->passed;
+    stream->end = run_end(run);
+}
+
+/* It looks at one stream each time, so that the cost is constant. */
+static void tick(struct streams *streams)
+{
+    size_t turn = ++streams->now % STREAMS_MAX;
+    if (turn < streams->count && streams->now > deadline(&streams->live[turn]))
+        end_stream(streams, &streams->live[turn]);
+}
+
+struct stream_step streams_see(struct streams *streams, struct page_run run, bool may_start)
+{
+    tick(streams);
+    struct stream *stream = find(streams, run);
+    if (!stream && may_start) {
+        /* Accesses that are not aligned to pages overlap by one. */
+        stream = follow_trail(streams, run.first);
+        if (!stream && run.count > 1)
+            stream = follow_trail(streams, run.first + 1);
+        if (!stream)
+            *trail_to(streams, run_end(run)) = (struct trail){run, streams->now};
+    }
+    struct stream_step step = {.stream = stream};
+    if (!stream)
+        return step;
+    advance(stream, run, &step);
+    if (step.passed) {
+        uint64_t gap = streams->now - stream->seen_at;
+        stream->patience = max_u64(stream->patience, PATIENCE_PER_GAP * gap);
+        stream->seen_at = streams->now;
+    }
+    return step;
+}
+
+void streams_start(struct streams *streams, struct page_run run)
+{
+    follow_trail(streams, run_end(run));
+}
+
+void streams_end_all(struct streams *streams)
+{
+    while (streams->count)
+        end_stream(streams, streams->live);
+}
