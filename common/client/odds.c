@@ -12,6 +12,8 @@
 #define HEAT_HALF_LIFE 16
 #define HORIZON 128
 
+#define TRUSTED_SCAN_SHARE 0.25
+
 enum { AGES_PER_DOUBLING = 3, LEVELS_PER_DOUBLING = 2, MIN_SCALE = 256 };
 
 static float age_start(unsigned age)
@@ -39,6 +41,7 @@ static void decay(struct odds *odds, float kept)
     odds->requests *= kept;
     odds->request_pages *= kept;
     odds->read_pages *= kept;
+    odds->scanned_pages *= kept;
 }
 
 void odds_init(struct odds *odds)
@@ -57,13 +60,14 @@ void odds_fit(struct odds *odds, uint64_t cache_pages)
     odds->scale = scale;
 }
 
-void odds_classify(const struct odds *odds, struct record *record, enum touch touch, uint64_t now)
+void odds_classify(struct odds *odds, struct record *record, enum touch touch, uint64_t now)
 {
     unsigned level = 0;
     if (record->heat > 0) {
         record->heat *= exp2f(-in_scales(odds, now - record->touched) / HEAT_HALF_LIFE);
         level = 1 + (unsigned)(LEVELS_PER_DOUBLING * log2f(record->heat + 1));
     }
+    odds->scanned_pages += touch == TOUCH_SCAN ? (double)record->count : 0;
     record->heat++;
     record->touched = now;
     record->profile = (uint64_t)touch * HEAT_LEVELS + min_u64(level, HEAT_LEVELS - 1);
@@ -117,6 +121,18 @@ static float clump_of(const struct odds *odds)
     return (float)((odds->request_pages + 1) / (odds->requests + 1));
 }
 
+/* A scan can outlast any pause of the pages that matter, and meanwhile their rates fade too. So
+ * scanned pages rank last, unless many of them are read again. */
+static void distrust_scans(struct odds *odds)
+{
+    size_t first = (size_t)TOUCH_SCAN * HEAT_LEVELS * AGES, count = (size_t)HEAT_LEVELS * AGES;
+    double reads = 0;
+    for (size_t i = first; i < first + count; i++)
+        reads += odds->reads.cells[i];
+    if (reads <= TRUSTED_SCAN_SHARE * odds->scanned_pages)
+        memset(&odds->read_rates.cells[first], 0, count * sizeof(float));
+}
+
 /* How often a page is touched, and whether the client then has to ask us, have different causes.
  * Each is smoother than their product, and so is better estimated alone. */
 void odds_estimate(struct odds *odds)
@@ -131,6 +147,7 @@ void odds_estimate(struct odds *odds)
     for (size_t i = 0; i < ODDS_CELLS; i++)
         odds->read_rates.cells[i] =
             odds->touch_rates.cells[i] * asked.cells[i] / (asked.cells[i] + unasked.cells[i]);
+    distrust_scans(odds);
 }
 
 /* Of all profiles together. An age with too few reads to judge by counts as low. */

@@ -35,7 +35,7 @@ struct odds {
 
     /* All of these decay. */
     struct odds_table exposure, reads, other_touches;
-    double requests, request_pages, read_pages;
+    double requests, request_pages, read_pages, scanned_pages;
 };
 
 static inline enum touch profile_touch(unsigned profile)
@@ -52,7 +52,7 @@ void odds_init(struct odds *odds);
 void odds_fit(struct odds *odds, uint64_t cache_pages);
 
 /* Gives a record the heat and profile that follow from a touch. One never touched has no heat. */
-void odds_classify(const struct odds *odds, struct record *record, enum touch touch, uint64_t now);
+void odds_classify(struct odds *odds, struct record *record, enum touch touch, uint64_t now);
 
 void odds_count_request(struct odds *odds, uint64_t pages, bool is_read);
 void odds_count_touch(struct odds *odds, const struct history *history, const struct record *record,

@@ -2,9 +2,11 @@
 #include "config/config.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "config/syntax.h"
 #include "config/unicode.h"
 
 int export_settings_copy(struct export_settings *copy, const struct export_settings *settings)
@@ -118,42 +120,56 @@ int config_set_everywhere(struct config *config, const struct config_option *opt
     return failure;
 }
 
-int config_check(const struct config *config, struct error *error)
+static int check_export(const struct config *config, const struct export_settings *export,
+                        struct error *error)
 {
     const struct server_settings *server = &config->server;
-    if (server->tls_verify_peer && !server->tls_certificates)
-        return error_set(error, -EINVAL, "tls-verify-peer needs tls-certificates");
-    if (!config->export_count)
-        return error_set(error, -EINVAL, "there is no export; add [export NAME] with a backing");
+    if (!export->backing)
+        return error_set(error, -EINVAL, "export '%s' has no backing", export->name);
+    if (export->tuning.write.unit_bytes % (4 * KIB))
+        return error_set(error, -EINVAL, "export '%s': write-unit must be a multiple of 4K",
+                         export->name);
+    if (export->require_tls && !server->tls_certificates && !server->tls_psk)
+        return error_set(error, -EINVAL,
+                         "export '%s' has require-tls, which needs tls-certificates or tls-psk",
+                         export->name);
     for (size_t i = 0; i < config->export_count; i++) {
-        const struct export_settings *export = &config->exports[i];
-        if (!export->backing)
-            return error_set(error, -EINVAL, "export '%s' has no backing", export->name);
-        if (export->tuning.write.unit_bytes % (4 * KIB))
-            return error_set(error, -EINVAL, "export '%s': write-unit must be a multiple of 4K",
-                             export->name);
-        if (export->require_tls && !server->tls_certificates && !server->tls_psk)
+        const struct export_settings *other = &config->exports[i];
+        if (other != export && other->line <= export->line && other->backing &&
+            clash(other, export))
             return error_set(error, -EINVAL,
-                             "export '%s' has require-tls, which needs tls-certificates or tls-psk",
-                             export->name);
-        for (size_t j = 0; j < i; j++)
-            if (clash(&config->exports[j], export))
-                return error_set(error, -EINVAL,
-                                 "exports '%s' and '%s' have the same backing, %s; only read-only "
-                                 "exports can share one",
-                                 config->exports[j].name, export->name, export->backing);
+                             "exports '%s' and '%s' have the same backing, %s; only read-only "
+                             "exports can share one",
+                             other->name, export->name, export->backing);
     }
     return 0;
 }
 
-static void print_value(const char *value, FILE *stream)
+static int blame(const char *path, uint64_t line, struct error *error)
 {
-    const char *quote = "";
-    if (strpbrk(value, "#;]") || *value == '\'' || *value == ' ' ||
-        (*value && value[strlen(value) - 1] == ' '))
-        quote = "\"";
-    if (*value == '"' || (*quote && strchr(value, '"')))
-        quote = "'";
+    if (path && line)
+        return error_prefix(error, -EINVAL, "%s:%" PRIu64 ": ", path, line);
+    return path ? error_prefix(error, -EINVAL, "%s: ", path) : -EINVAL;
+}
+
+int config_check(const struct config *config, const char *path, struct error *error)
+{
+    int failure = 0;
+    if (config->server.tls_verify_peer && !config->server.tls_certificates)
+        failure = error_set(error, -EINVAL, "tls-verify-peer needs tls-certificates");
+    else if (!config->export_count)
+        failure = error_set(error, -EINVAL, "there is no export; add [export NAME] with a backing");
+    if (failure)
+        return blame(path, 0, error);
+    for (size_t i = 0; i < config->export_count; i++)
+        if (check_export(config, &config->exports[i], error))
+            return blame(path, config->exports[i].line, error);
+    return 0;
+}
+
+static void print_value(const char *value, const char *closer, FILE *stream)
+{
+    const char *quote = syntax_quote_for(value, closer);
     char plain[sizeof(struct error)];
     snprintf(plain, sizeof plain, "%s", value);
     unicode_make_plain(plain);
@@ -167,7 +183,7 @@ static void print_settings(enum option_scope scope, const void *settings, FILE *
         if (option_table[i].scope != scope)
             continue;
         fprintf(stream, "%s =", option_table[i].key);
-        print_value(option_get(&option_table[i], settings, &buffer), stream);
+        print_value(option_get(&option_table[i], settings, &buffer), "", stream);
         fputc('\n', stream);
     }
 }
@@ -178,7 +194,7 @@ void config_print(const struct config *config, FILE *stream)
     print_settings(SCOPE_SERVER, &config->server, stream);
     for (size_t i = 0; i < config->export_count; i++) {
         fputs("\n[export", stream);
-        print_value(config->exports[i].name, stream);
+        print_value(config->exports[i].name, "]", stream);
         fputs("]\n", stream);
         print_settings(SCOPE_EXPORT, &config->exports[i], stream);
     }

@@ -31,8 +31,8 @@ int config_add_export(struct config *config, const char *name, struct export_set
 int config_set_everywhere(struct config *config, const struct config_option *option,
                           const char *value, const char *folder, struct error *error);
 
-/* Checks what no single key can show. */
-int config_check(const struct config *config, struct error *error);
+/* Checks what no single key can show. An error names the file, if `path` is not NULL. */
+int config_check(const struct config *config, const char *path, struct error *error);
 
 /* Prints every setting, sorted, as a conf file. */
 void config_print(const struct config *config, FILE *stream);

@@ -22,7 +22,6 @@ struct parser {
     struct config *config;
     const char *folder;
     struct text_line line;
-    uint64_t blamed_line;
 
     uint64_t section_line;          /* 0 before the first section */
     struct export_settings *export; /* NULL in [server] */
@@ -62,28 +61,19 @@ static bool is_guess_confirmed(const char *text, const char *folder)
     return accented_part_exists(text, folder) && !accented_part_exists(saved, folder);
 }
 
-static int end_section(struct parser *parser, struct error *error)
+static void end_section(struct parser *parser)
 {
-    if (!parser->export)
-        return 0;
-    if (!parser->export->backing) {
-        parser->blamed_line = parser->section_line;
-        return error_set(error, -EINVAL, "export '%s' has no backing", parser->export->name);
-    }
     for (size_t i = 0; i < option_count; i++)
         if (option_table[i].scope == SCOPE_EXPORT)
             parser->key_lines[i] = 0;
     parser->export = NULL;
-    return 0;
 }
 
 static int begin_section(struct parser *parser, const struct statement *header, struct error *error)
 {
     static const char *const sections[] = {
         [SCOPE_SERVER] = "server", [SCOPE_EXPORT] = "export", NULL};
-    int failure = end_section(parser, error);
-    if (failure)
-        return failure;
+    end_section(parser);
     parser->section_line = parser->line.number;
 
     int scope = word_choose(header->word, sections, error);
@@ -93,7 +83,10 @@ static int begin_section(struct parser *parser, const struct statement *header, 
         return *header->value ? error_set(error, -EINVAL, "[server] takes no name") : 0;
     if (parser->line.guessed && !unicode_is_ascii(header->value))
         return refuse_guess(header->value, error);
-    return config_add_export(parser->config, header->value, &parser->export, error);
+    int failure = config_add_export(parser->config, header->value, &parser->export, error);
+    if (!failure)
+        parser->export->line = parser->line.number;
+    return failure;
 }
 
 static int take_setting(struct parser *parser, const struct statement *setting, struct error *error)
@@ -126,7 +119,6 @@ static int take_setting(struct parser *parser, const struct statement *setting, 
 static int take_line(struct parser *parser, struct error *error)
 {
     struct statement statement;
-    parser->blamed_line = parser->line.number;
     int failure = syntax_parse(parser->line.text, &statement, error);
     if (failure || statement.type == STATEMENT_NONE)
         return failure;
@@ -141,9 +133,9 @@ static int take_lines(struct parser *parser, struct text_reader *reader, const c
         more = text_read_line(reader, &parser->line, error);
         if (more < 0)
             return more;
-        int failure = more ? take_line(parser, error) : end_section(parser, error);
+        int failure = more ? take_line(parser, error) : 0;
         if (failure)
-            return error_prefix(error, failure, "%s:%" PRIu64 ": ", path, parser->blamed_line);
+            return error_prefix(error, failure, "%s:%" PRIu64 ": ", path, parser->line.number);
     }
     if (!parser->section_line)
         return error_set(error, -EINVAL, "%s: the file is empty, so there is no export", path);

@@ -145,8 +145,11 @@ int location_parse_addresses(char **result, const char *text, const char *folder
     }
     int failure = 0;
     for (char *rest = list; rest && !failure;) {
-        failure = put_address(stream, unicode_trim(strsep(&rest, ",")), folder, error);
-        fputs(rest ? ", " : "", stream);
+        const char *address = unicode_trim(strsep(&rest, ","));
+        if (!*address && !rest && ftell(stream) > 0)
+            break; /* a comma at the end */
+        fputs(ftell(stream) > 0 ? ", " : "", stream);
+        failure = put_address(stream, address, folder, error);
     }
     free(list);
     return finish_string(stream, result, failure, error);

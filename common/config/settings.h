@@ -68,6 +68,7 @@ struct tuning {
 
 struct export_settings {
     char *name;
+    uint64_t line; /* of its section; 0 if it has none */
     char *backing; /* an absolute path or a URI */
     bool read_only;
     char *allow; /* as networks.h has it; NULL lets in everyone */

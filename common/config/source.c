@@ -76,6 +76,8 @@ int config_source_add(struct config_source *source, const char *key, const char 
         return set_once(source, &source->backing, location_parse_store, "backing", value, error);
 
     const struct config_option *option = option_find(key, error);
+    if (!option && !strncasecmp(key, "conf", strlen("conf")))
+        return error_set(error, -EINVAL, "unknown key '%.200s'; did you mean 'config'?", key);
     int failure = option ? try_value(source, option, value, error) : -EINVAL;
     if (failure)
         return failure;
@@ -111,10 +113,7 @@ static int load(const struct config_source *source, struct config *config, struc
         if (source->values[i])
             failure = config_set_everywhere(config, &option_table[i], source->values[i],
                                             folder_of(source), error);
-    if (failure)
-        return failure;
-    failure = config_check(config, error);
-    return failure && source->file ? error_prefix(error, failure, "%s: ", source->file) : failure;
+    return failure ? failure : config_check(config, source->file, error);
 }
 
 int config_source_load(const struct config_source *source, struct config *config,

@@ -105,9 +105,26 @@ int syntax_parse(char *line, struct statement *statement, struct error *error)
     if (*line == '[')
         return parse_section(line + 1, statement, error);
 
-    char *equals = strchr(line, '=');
-    line[strcspn(line, equals ? "=" : " \t:")] = '\0';
+    char *equals = strpbrk(line, "=:#;");
+    if (equals && *equals != '=')
+        equals = NULL;
+    line[strcspn(line, equals ? "=" : " \t:#;")] = '\0';
     statement->type = STATEMENT_SETTING;
     statement->word = unicode_trim(line);
     return equals ? take_value(equals + 1, "", &statement->value, error) : 0;
+}
+
+const char *syntax_quote_for(const char *value, const char *closer)
+{
+    bool is_needed = strpbrk(value, "#;") || strpbrk(value, closer), has_double = false;
+    for (const char *next = value; *next;) {
+        bool is_first = next == value;
+        uint32_t character = unicode_next(&next);
+        is_needed |= (is_first || !*next) && unicode_is_space(character);
+        is_needed |= is_first && quote_of(character);
+        has_double |= quote_of(character) == QUOTE_DOUBLE;
+    }
+    if (!is_needed)
+        return "";
+    return has_double ? "'" : "\"";
 }

@@ -15,3 +15,7 @@ struct statement {
 
 /* The parts point into `line`, which it cuts up. */
 int syntax_parse(char *line, struct statement *statement, struct error *error);
+
+/* The mark, perhaps "", that must stand around a value for it to be read back as it is.
+ * `closer` is "]" for a section's name, and otherwise "". */
+const char *syntax_quote_for(const char *value, const char *closer);

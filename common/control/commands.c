@@ -99,7 +99,7 @@ static int set_all(struct config *config, const char *name, json_t *settings, st
         if (failure)
             return failure;
     }
-    return config_check(config, error);
+    return config_check(config, NULL, error);
 }
 
 static json_t *run_set(struct command_target *target, json_t *request, struct error *error)

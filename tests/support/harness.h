@@ -9,6 +9,13 @@
 
 #include "util/log.h"
 
+/* A sanitizer's own memory drowns the product's. */
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+#define UNDER_SANITIZER 1
+#else
+#define UNDER_SANITIZER 0
+#endif
+
 Suite *test_suite(void);
 
 /* Adds a group of tests, each with a scratch folder of its own and a generous time limit. */

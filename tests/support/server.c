@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include "support/server.h"
 
+#include <jansson.h>
 #include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -88,6 +89,37 @@ void server_stop(struct server server)
     ck_assert_int_eq(waitpid(server.pid, &status, 0), server.pid);
     ck_assert_msg(status == 0, "the server ended with status %#x: %.2500s", (unsigned)status,
                   read_file(server.log, NULL));
+}
+
+void server_kill(struct server server)
+{
+    ck_assert_int_eq(kill(server.pid, SIGKILL), 0);
+    ck_assert_int_eq(waitpid(server.pid, NULL, 0), server.pid);
+}
+
+struct outcome try_xrayctl(const char *arguments)
+{
+    return try_shell(XRAYCTL " --control ctl %s", arguments);
+}
+
+const char *statistic(const char *path)
+{
+    json_t *report = json_loads(shell(XRAYCTL " --control ctl stats --json"), 0, NULL);
+    json_t *field = report;
+    for (char *rest = (char *)text("%s", path), *name; (name = strsep(&rest, "."));)
+        field = json_is_array(field) ? json_array_get(field, strtoul(name, NULL, 10))
+                                     : json_object_get(field, name);
+    ck_assert_msg(field, "the statistics have no %s", path);
+    char *dumped = json_dumps(field, JSON_ENCODE_ANY);
+    const char *result = text("%s", dumped);
+    free(dumped);
+    json_decref(report);
+    return result;
+}
+
+uint64_t statistic_count(const char *path)
+{
+    return strtoull(statistic(path), NULL, 10);
 }
 
 struct nbd_handle *client_connect(struct server server, const char *export_name)

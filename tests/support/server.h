@@ -33,6 +33,15 @@ struct server xray_start_under(const char *launcher, const char *arguments);
 /* Sends SIGTERM, and fails the test unless it exits with 0. Its clients must have left. */
 void server_stop(struct server server);
 
+/* Kills it, as a crash would. */
+void server_kill(struct server server);
+
+/* Both run xrayctl on the control socket "ctl" in the scratch folder. The second takes a field of
+ * the statistics by its path, as "exports.0.cache.hit_pages", and gives it as JSON. */
+struct outcome try_xrayctl(const char *arguments);
+const char *statistic(const char *path);
+uint64_t statistic_count(const char *path);
+
 struct nbd_handle *client_connect(struct server server, const char *export_name);
 void client_close(struct nbd_handle *client);
 

@@ -14,8 +14,10 @@
 START_TEST(random_io_from_several_clients_matches_a_byte_array)
 {
     make_random_image(scratch("disk"), 6 * MIB + 1234);
-    struct server server = xray_start("disk cache-size=2M policy=%s", policy_names[_i]);
-    check_random_io(server, "", scratch("disk"), 3000);
+    static const char *const modes[] = {"through", "back", "free", "full"};
+    struct server server = xray_start("disk cache-size=2M policy=%s write-policy=%s",
+                                      policy_names[_i / 4], modes[_i % 4]);
+    check_random_io(server, "", scratch("disk"), 1500);
     server_stop(server);
 }
 END_TEST
@@ -166,7 +168,7 @@ Suite *test_suite(void)
     Suite *suite = suite_create("data");
     TCase *group = test_group(suite, "data");
     tcase_add_loop_test(group, random_io_from_several_clients_matches_a_byte_array, 0,
-                        policy_count);
+                        4 * policy_count);
     tcase_add_test(group, a_stalled_write_of_a_client_that_left_does_not_outlive_a_newer_one);
     tcase_add_test(group, every_connection_sees_a_write);
     tcase_add_loop_test(group, a_zero_covers_exactly_its_range_warm_and_after_a_restart, 0, 3);
