@@ -2,6 +2,7 @@
 #include "config/location.h"
 
 #include <arpa/inet.h>
+#include <ctype.h>
 #include <errno.h>
 #include <limits.h>
 #include <stdio.h>
@@ -87,7 +88,10 @@ int location_parse_store(char **result, const char *text, const char *folder, st
     snprintf(scheme, sizeof scheme, "%.*s", scheme_length, text);
     if (word_choose(scheme, schemes, error) < 0)
         return error_prefix(error, -EINVAL, "the URI scheme ");
-    return resolve_uri(result, text, folder, error);
+    int failure = resolve_uri(result, text, folder, error);
+    for (int i = 0; !failure && i < scheme_length; i++)
+        (*result)[i] = (char)tolower((*result)[i]);
+    return failure;
 }
 
 static bool is_host(const char *text, size_t length)

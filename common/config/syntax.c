@@ -116,11 +116,11 @@ int syntax_parse(char *line, struct statement *statement, struct error *error)
 
 const char *syntax_quote_for(const char *value, const char *closer)
 {
-    bool is_needed = strpbrk(value, "#;") || strpbrk(value, closer), has_double = false;
+    bool is_needed = starts_comment(value) || strpbrk(value, closer), has_double = false;
     for (const char *next = value; *next;) {
         bool is_first = next == value;
         uint32_t character = unicode_next(&next);
-        is_needed |= (is_first || !*next) && unicode_is_space(character);
+        is_needed |= (is_first || !*next || starts_comment(next)) && unicode_is_space(character);
         is_needed |= is_first && quote_of(character);
         has_double |= quote_of(character) == QUOTE_DOUBLE;
     }

@@ -128,7 +128,7 @@ void readahead_saw_read(struct readahead *readahead, struct page_run run, enum r
     if (!stream)
         return;
     abandon(readahead, &step.missed);
-    for (unsigned rank = length_class(stream->length - step.passed);
+    for (unsigned rank = length_class(stream->length - step.gained);
          rank < length_class(stream->length); rank++)
         note_fate(&readahead->fates[rank], true);
 

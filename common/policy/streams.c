@@ -91,7 +91,8 @@ static void advance(struct stream *stream, struct page_run run, struct stream_st
     step->expected = min_u64(run.count, stream->lead - min_u64(stream->lead, skipped));
     stream->route = route_slice(&stream->route, step->passed, UINT64_MAX);
     stream->lead -= min_u64(stream->lead, step->passed);
-    stream->length += step->passed;
+    step->gained = run.count;
+    stream->length += run.count;
     stream->end = run_end(run);
 }
 

@@ -14,7 +14,7 @@ enum { STREAMS_MAX = 64, STREAM_TRAILS = 256 };
 
 struct stream {
     uint64_t end;    /* the page after its furthest */
-    uint64_t length; /* the pages that it has gone past */
+    uint64_t length; /* the pages that it has read on its way */
     uint64_t lead;   /* how much of the route has been read ahead; it shrinks as the stream moves */
     uint64_t seen_at, patience;
     struct route route; /* still to come */
@@ -44,6 +44,7 @@ struct streams {
 struct stream_step {
     struct stream *stream; /* NULL if the access belongs to none */
     uint64_t passed;       /* pages that it moved on by */
+    uint64_t gained;       /* those of them that it read */
     uint64_t expected;     /* pages of the access that had been read ahead */
     struct route missed;   /* what had been read ahead, if it has turned another way */
 };

@@ -1,0 +1,2 @@
+test('simulate', executable('simulate', 'simulate.c', dependencies: harness),
+  depends: xrayctl, suite: 'simulate', timeout: 600)
