@@ -12,6 +12,7 @@ from kit.servers import Server
 class Result:
     requests_per_second: float
     cpu_us_per_request: float  # the server's
+    read_p99_ms: float
 
 
 def fio(server: Server, *options: str) -> Result:
@@ -24,7 +25,9 @@ def fio(server: Server, *options: str) -> Result:
         text = (work / "result").read_text()
     [job] = json.loads(text[text.index("{"):])["jobs"]  # the engine's greeting comes first
     requests = job["read"]["total_ios"] + job["write"]["total_ios"]
-    return Result(job["read"]["iops"] + job["write"]["iops"], 1e6 * cpu_seconds / requests)
+    p99_ns = job["read"]["clat_ns"].get("percentile", {}).get("99.000000", 0)
+    return Result(job["read"]["iops"] + job["write"]["iops"], 1e6 * cpu_seconds / requests,
+                  p99_ns / 1e6)
 
 
 def scan(server: Server, length: int) -> None:

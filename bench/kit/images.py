@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: BSD-3-Clause
-"""Disk images with files in them, and the program that reads those files in a guest."""
+"""Disk images with files in them, and the small C programs that the benchmarks need."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -28,7 +28,8 @@ def write_stamped_files(tree: Path, paths: Iterable[str], size: int) -> Path:
     return tree
 
 
-def build_reader(folder: Path) -> Path:
-    run("cc", "-O2", "-Wall", "-Werror", "-o", folder / "reader",
-        Path(__file__).with_name("reader.c"))
-    return folder / "reader"
+def build_program(name: str, folder: Path, *libraries: str) -> Path:
+    """From the C file of that name beside this one."""
+    run("cc", "-O2", "-Wall", "-Werror", "-o", folder / name,
+        Path(__file__).with_name(f"{name}.c"), *libraries)
+    return folder / name

@@ -110,6 +110,7 @@ def report(parser: argparse.ArgumentParser,
         progress("")
     if options.json:
         results = {table.key: table.rows for table in tables}
-        print(json.dumps({"machine": machine(), "options": vars(options), **results}, indent=2))
+        print(json.dumps({"machine": machine(), "options": vars(options), **results}, indent=2,
+                         default=str))
     else:
         print(*tables, f"On {machine()}.", sep="\n\n")

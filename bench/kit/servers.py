@@ -6,7 +6,7 @@ import os
 import subprocess
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -126,3 +126,9 @@ def xray(disk: Path | str, *keys: str, port: int | None = None,
         with nbdkit(PLUGIN, f"backing={disk}", f"control={control}", *keys,
                     port=port, threads=threads, control=control) as server:
             yield server
+
+
+def slow_store(size: int, milliseconds: int, at_once: int) -> AbstractContextManager[Server]:
+    """A disk in memory on which each read and write takes that long."""
+    return nbdkit("--filter=delay", "memory", size, f"rdelay={milliseconds}ms",
+                  f"wdelay={milliseconds}ms", threads=at_once)

@@ -8,7 +8,7 @@
 
 /* In scales. */
 #define AGE_UNIT 0.125F /* ages are even below it, and logarithmic above */
-#define COUNT_HALF_LIFE 4
+#define COUNT_HALF_LIFE 6
 #define HEAT_HALF_LIFE 16
 #define HORIZON 128
 

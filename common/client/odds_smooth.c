@@ -13,10 +13,10 @@ static const struct pass {
     float across_touches, across_heat, across_ages;
     float least_doubt; /* in clumps of events */
 } passes[] = {
-    {1, 1, 0.1F, 0.1F}, /* by age */
-    {1, 0.3F, 1, 0.5F}, /* by heat */
-    {0, 1, 0.2F, 0.5F}, /* by age and kind of touch */
-    {0, 0.3F, 0.6F, 1}, /* by all three */
+    {1, 1, 0.1F, 0.1F},    /* by age */
+    {1, 0.7F, 0.7F, 0.5F}, /* by heat, which says less as it ages */
+    {0, 1, 0.2F, 0.5F},    /* by age and kind of touch */
+    {0, 0.3F, 0.6F, 1},    /* by all three */
 };
 
 /* Adds to each of `count` values, `stride` apart, the others, fading by `fade` a step. */

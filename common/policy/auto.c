@@ -16,7 +16,7 @@
 #include "util/random.h"
 
 /* Misses, read-ahead and placement read at most this many pages for each that the client reads. */
-#define MAX_LOAD 1.42
+#define MAX_LOAD 1.45
 #define MAX_CREDIT_SCALES 0.25
 
 /* In hits. At the highest price no fetch can pay. */
@@ -24,7 +24,7 @@
 #define MAX_PRICE 1.0F
 #define PRICE_DOUBLINGS_PER_SCALE 2
 
-#define CLEAR_GAIN 1.05F /* of a fetched page over the one that it displaces */
+#define CLEAR_GAIN 1.15F /* of a fetched page over the one that it displaces */
 
 /* However small the cache and fast the client, learning takes a small share of a CPU. */
 #define MIN_GENERATION_NS (10 * MILLISECOND)

@@ -5,6 +5,7 @@
 
 enum {
     MAX_DISORDER_PAGES = 256,
+    MAX_DISORDER_ACCESSES = 32,
     MIN_PATIENCE = 4 * STREAMS_MAX, /* a full table's streams may take turns unevenly */
     PATIENCE_PER_GAP = 8,
 };
@@ -55,33 +56,38 @@ static struct stream *follow_trail(struct streams *streams, uint64_t end)
     return stream;
 }
 
-static bool is_near_end(const struct stream *stream, struct page_run run)
+/* How far out of order an access may be. Disorder comes from requests that are in flight together,
+ * so after a pause there is none: lone accesses nearby would keep a dead stream going. */
+static uint64_t slack_of(const struct streams *streams, const struct stream *stream)
 {
-    return stream->end - run.first <= min_u64(stream->length, MAX_DISORDER_PAGES);
+    bool is_active = streams->now - stream->seen_at <= MAX_DISORDER_ACCESSES;
+    return is_active ? min_u64(stream->length, MAX_DISORDER_PAGES) : 1;
 }
 
-static bool is_on_route(const struct stream *stream, struct page_run run)
+static bool is_on_route(const struct stream *stream, struct page_run run, uint64_t slack)
 {
-    uint64_t reach = stream->lead + min_u64(stream->length, MAX_DISORDER_PAGES);
-    return route_locate(&stream->route, run) <= reach;
+    return route_locate(&stream->route, run) <= (slack > 1 ? stream->lead + slack : slack);
 }
 
 static struct stream *find(struct streams *streams, struct page_run run)
 {
-    for (struct stream *stream = streams->live; stream < streams->live + streams->count; stream++)
-        if (is_near_end(stream, run) || is_on_route(stream, run))
+    for (struct stream *stream = streams->live; stream < streams->live + streams->count; stream++) {
+        uint64_t slack = slack_of(streams, stream);
+        if (stream->end - run.first <= slack || is_on_route(stream, run, slack))
             return stream;
+    }
     return NULL;
 }
 
-static void advance(struct stream *stream, struct page_run run, struct stream_step *step)
+static void advance(struct stream *stream, struct page_run run, uint64_t slack,
+                    struct stream_step *step)
 {
-    if (!is_on_route(stream, run)) {
+    if (!is_on_route(stream, run, slack)) {
         if (run_end(run) <= stream->end)
             return; /* a straggler */
         run = (struct page_run){stream->end, run_end(run) - stream->end};
     }
-    if (!is_on_route(stream, run)) {
+    if (!is_on_route(stream, run, slack)) {
         step->missed = route_slice(&stream->route, 0, stream->lead);
         stream->route = route_straight(stream->end);
         stream->lead = stream->window.least_pages = 0;
@@ -119,7 +125,7 @@ struct stream_step streams_see(struct streams *streams, struct page_run run, boo
     struct stream_step step = {.stream = stream};
     if (!stream)
         return step;
-    advance(stream, run, &step);
+    advance(stream, run, slack_of(streams, stream), &step);
     if (step.passed) {
         uint64_t gap = streams->now - stream->seen_at;
         stream->patience = max_u64(stream->patience, PATIENCE_PER_GAP * gap);

@@ -6,7 +6,7 @@ from pathlib import Path
 from kit import servers
 from kit.guest import Guest, boot
 from kit.host import KIB, MIB, wait_until
-from kit.images import build_reader, make_ext4, numbered_paths, write_stamped_files
+from kit.images import build_program, make_ext4, numbered_paths, write_stamped_files
 from support import assert_clean, assert_equal, main
 
 FILES = 200
@@ -42,7 +42,7 @@ def reads_from_the_guests_cache_show_as_access_times(work: Path) -> None:
             times_seen.append(access_times())
             pages_read.append(server.traffic().reads)
 
-        boot(Guest(SCRIPT, disk=server.uri, programs=[build_reader(work)],
+        boot(Guest(SCRIPT, disk=server.uri, programs=[build_program("reader", work)],
                    files={"paths": "\n".join(paths).encode()}), after_pass)
 
     assert_equal(pages_read[1], pages_read[0])

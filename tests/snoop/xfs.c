@@ -8,7 +8,7 @@ static const struct {
 } kinds[] = {
     {4096, ""},
     {1024, ""},
-    {4096, "-d agcount=3 -i size=1024"},
+    {4096, "-d agcount=5 -i size=1024"},
     {4096, "-m bigtime=0,reflink=0 -i sparse=0"},
     {16384, "-s size=4096"},
     {4096, "-i nrext64=1"},
