@@ -8,6 +8,8 @@ enum {
     MAX_DISORDER_ACCESSES = 32,
     MIN_PATIENCE = 4 * STREAMS_MAX, /* a full table's streams may take turns unevenly */
     PATIENCE_PER_GAP = 8,
+    PATIENCE_PER_PAGE = 16, /* a busy client runs its readers in long turns */
+    MAX_EARNED_PATIENCE = 1 << 16,
 };
 
 static struct trail *trail_to(struct streams *streams, uint64_t end)
@@ -27,23 +29,27 @@ static uint64_t deadline(const struct stream *stream)
     return stream->seen_at + stream->patience;
 }
 
-static struct stream *most_overdue(struct streams *streams)
+/* Streams in use keep their places, so that too many of them do not all lose theirs in turn. */
+static bool make_room(struct streams *streams)
 {
-    struct stream *found = streams->live;
-    for (struct stream *stream = found; stream < streams->live + streams->count; stream++)
-        if (deadline(stream) < deadline(found))
-            found = stream;
-    return found;
+    if (streams->count < STREAMS_MAX)
+        return true;
+    struct stream *oldest = streams->live;
+    for (struct stream *stream = oldest; stream < streams->live + streams->count; stream++)
+        if (stream->seen_at < oldest->seen_at)
+            oldest = stream;
+    if (streams->now - oldest->seen_at < MIN_PATIENCE)
+        return false;
+    end_stream(streams, oldest);
+    return true;
 }
 
-/* NULL if no trail ends there. */
+/* NULL if no trail ends there, or the table is full. */
 static struct stream *follow_trail(struct streams *streams, uint64_t end)
 {
     struct trail *trail = trail_to(streams, end);
-    if (!trail->run.count || run_end(trail->run) != end)
+    if (!trail->run.count || run_end(trail->run) != end || !make_room(streams))
         return NULL;
-    if (streams->count == STREAMS_MAX)
-        end_stream(streams, most_overdue(streams));
     struct stream *stream = &streams->live[streams->count++];
     *stream = (struct stream){
         .end = end,
@@ -128,7 +134,8 @@ struct stream_step streams_see(struct streams *streams, struct page_run run, boo
     advance(stream, run, slack_of(streams, stream), &step);
     if (step.passed) {
         uint64_t gap = streams->now - stream->seen_at;
-        stream->patience = max_u64(stream->patience, PATIENCE_PER_GAP * gap);
+        uint64_t earned = min_u64(PATIENCE_PER_PAGE * stream->length, MAX_EARNED_PATIENCE);
+        stream->patience = max_u64(max_u64(stream->patience, earned), PATIENCE_PER_GAP * gap);
         stream->seen_at = streams->now;
     }
     return step;

@@ -4,7 +4,7 @@
  * A lone access leaves a trail in a small hash table, and one that starts where a trail ends makes
  * a stream. The longer a stream is, the further out of order its accesses may come, as they do from
  * a deep queue or over several connections. It ends when it has been silent for far longer than it
- * ever was, or when the table is full and it is the most overdue.
+ * ever was, or when the table is full and it is the longest silent.
  */
 #pragma once
 

@@ -27,13 +27,20 @@ static void read_and_let_think(struct rig rig, uint64_t first, uint64_t count)
         pause_briefly();
 }
 
-/* Returns the pages that missed. */
+/* Returns the pages that missed. A random order leaves streams behind that are none. */
 static uint64_t read_hot_set(struct rig rig)
 {
     enum { READS = CACHE_PAGES / 4 / READ_PAGES };
     uint64_t before = rig_stats(rig)->traffic.missed_pages;
+    static struct random random;
+    uint64_t order[READS] = {0};
+    for (uint64_t i = 0; i < READS; i++) {
+        uint64_t other = random_below(&random, i + 1);
+        order[i] = order[other];
+        order[other] = i;
+    }
     for (uint64_t i = 0; i < READS; i++)
-        read_and_let_think(rig, i * 101 % READS * READ_PAGES, READ_PAGES);
+        read_and_let_think(rig, order[i] * READ_PAGES, READ_PAGES);
     return rig_stats(rig)->traffic.missed_pages - before;
 }
 
