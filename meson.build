@@ -25,6 +25,7 @@ libbsd_headers = dependency('libbsd').partial_dependency(compile_args: true, inc
 
 subdir('common')
 subdir('plugins/xray')
+subdir('daemon')
 subdir('cli')
 if get_option('tests')
   subdir('tests')

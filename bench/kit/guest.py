@@ -5,6 +5,7 @@ It needs neither root nor KVM. The script runs in busybox's shell and stops at t
 that fails. `checkpoint NAME` in it pauses the guest while the host's `at_checkpoint` runs.
 """
 
+import os
 import re
 import shutil
 import subprocess
@@ -48,14 +49,17 @@ def add_file(root: Path, name: str, content: bytes | Path) -> None:
 
 
 def add_program(root: Path, program: str | Path) -> None:
-    path = shutil.which(program)
+    unpacked = guest_kernel().root
+    path = shutil.which(program, path=f"{os.environ['PATH']}:{unpacked}/sbin:{unpacked}/usr/sbin")
     if not path:
         raise Failure(f"the guest needs {program}, which is not installed")
     add_file(root, f"usr/bin/{Path(path).name}", Path(path))
     # ldd fails on a static program, which needs no libraries.
-    listing = subprocess.run(["ldd", path], capture_output=True, text=True).stdout
+    folders = ":".join(map(str, unpacked.glob("**/lib/*-linux-gnu")))
+    listing = subprocess.run(["ldd", path], capture_output=True, text=True,
+                             env=os.environ | {"LD_LIBRARY_PATH": folders}).stdout
     for library in re.findall(r"(/\S+) \(0x", listing):
-        add_file(root, library, Path(library))
+        add_file(root, library.removeprefix(str(unpacked)), Path(library))
 
 
 def write_root(guest: Guest, root: Path) -> None:

@@ -14,6 +14,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("XRAYD_BUILD", ROOT / "build")).resolve()
 PLUGIN = BUILD / "plugins/xray/nbdkit-xray-plugin.so"
+XRAYD = BUILD / "daemon/xrayd"
 XRAYCTL = BUILD / "cli/xrayctl"
 
 KIB, MIB, GIB, TIB = 1 << 10, 1 << 20, 1 << 30, 1 << 40

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: BSD-3-Clause
-"""Debian's cloud kernel and static busybox, unpacked once into the user's cache folder."""
+"""Debian's cloud kernel and the guest's tools, unpacked once into the user's cache folder."""
 
 import fcntl
 import os
@@ -15,6 +15,8 @@ from kit.host import Failure, Unavailable, run
 
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "xrayd"
 KERNEL_PACKAGE = "linux-image-cloud-amd64"
+# Installed, these would change the host's own boot.
+TOOL_PACKAGES = ("busybox-static", "open-iscsi", "libopeniscsiusr", "libisns0")
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ def download(folder: Path, *apt_options: str) -> None:
     if "Depends:" not in depends:
         raise Failure(f"apt does not know {KERNEL_PACKAGE}")
     image = depends[depends.index("Depends:") + 1]
-    run("apt-get", *apt_options, "download", image, "busybox-static", cwd=folder)
+    run("apt-get", *apt_options, "download", image, *TOOL_PACKAGES, cwd=folder)
 
 
 def download_with_fresh_lists(folder: Path) -> None:
@@ -59,8 +61,8 @@ def download_with_fresh_lists(folder: Path) -> None:
 
 def unpack(root: Path) -> None:
     if not shutil.which("apt-get"):
-        raise Unavailable(f"without apt, unpack Debian 12's busybox-static and the kernel that "
-                          f"{KERNEL_PACKAGE} depends on into {root}")
+        raise Unavailable(f"without apt, unpack Debian 12's {', '.join(TOOL_PACKAGES)} and the "
+                          f"kernel that {KERNEL_PACKAGE} depends on into {root}")
     print(f"Unpacking a kernel for the guest into {root}", file=sys.stderr)
     with tempfile.TemporaryDirectory(dir=CACHE) as name:
         folder = Path(name)

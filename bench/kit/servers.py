@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from kit.host import KIB, PAGE, PLUGIN, XRAYCTL, Failure, run, scratch, wait_until
+from kit.host import KIB, PAGE, PLUGIN, XRAYCTL, XRAYD, Failure, run, scratch, wait_until
 
 Address = Path | int  # a Unix socket, or a port of 127.0.0.1
 
@@ -125,6 +125,18 @@ def xray(disk: Path | str, *keys: str, port: int | None = None,
         control = work / "control"
         with nbdkit(PLUGIN, f"backing={disk}", f"control={control}", *keys,
                     port=port, threads=threads, control=control) as server:
+            yield server
+
+
+@contextmanager
+def xrayd(disk: Path | str, *keys: str, port: int | None = None,
+          protocol: str = "nbd") -> Iterator[Server]:
+    with scratch() as work:
+        control = work / "control"
+        address: Address = port or work / "socket"
+        listen = f"listen-{protocol}={f'127.0.0.1:{port}' if port else address}"
+        with serving([XRAYD, f"backing={disk}", f"control={control}", listen, *keys],
+                     address, control) as server:
             yield server
 
 

@@ -45,8 +45,8 @@ struct backing_io {
 /* The first member of each kind's own state. */
 struct backing {
     const struct backing_type *type;
-    uint64_t bytes;
-    uint64_t sector_bytes; /* a power of two, at most a page */
+    _Atomic uint64_t bytes; /* its user raises it, with no I/O in flight on the last page */
+    uint64_t sector_bytes;  /* a power of two, at most a page */
     bool read_only;
     bool rotational;
     bool can_trim;
@@ -64,6 +64,9 @@ struct backing_type {
     int (*open)(struct backing **result, const struct backing_source *source, struct error *error);
     int (*start)(struct backing *backing, struct error *error);
     void (*submit)(struct backing *backing, struct backing_io *io);
+
+    /* Optional. The size that the store has by now, or 0 if that is unknown. */
+    uint64_t (*measure)(struct backing *backing);
     void (*close)(struct backing *backing);
 };
 

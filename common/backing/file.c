@@ -184,6 +184,12 @@ static void submit(struct backing *backing, struct backing_io *io)
         workers_submit(store->workers, io);
 }
 
+static uint64_t measure(struct backing *backing)
+{
+    off_t end = lseek(store_of(backing)->file.buffered, 0, SEEK_END);
+    return end < 0 ? 0 : end;
+}
+
 static void close_store(struct backing *backing)
 {
     struct file_store *store = store_of(backing);
@@ -198,5 +204,6 @@ const struct backing_type file_backing = {
     .open = open_store,
     .start = start_store,
     .submit = submit,
+    .measure = measure,
     .close = close_store,
 };

@@ -102,10 +102,12 @@ static int open_buffered(struct open_file *file, struct backing *backing,
 static int describe_device(int fd, struct backing *backing, const struct backing_source *source,
                            struct error *error)
 {
+    uint64_t bytes;
     int sector_bytes, write_protected = 0;
     unsigned short rotational = 0;
-    if (ioctl(fd, BLKGETSIZE64, &backing->bytes) || ioctl(fd, BLKSSZGET, &sector_bytes))
+    if (ioctl(fd, BLKGETSIZE64, &bytes) || ioctl(fd, BLKSSZGET, &sector_bytes))
         return error_system(error, -errno, "cannot get the size of %s", source->name);
+    backing->bytes = bytes;
     backing->sector_bytes = (uint64_t)sector_bytes;
     backing->rotational = ioctl(fd, BLKROTATIONAL, &rotational) == 0 && rotational;
     if (!backing->read_only && ioctl(fd, BLKROGET, &write_protected) == 0 && write_protected)

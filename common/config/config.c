@@ -133,10 +133,17 @@ static int check_export(const struct config *config, const struct export_setting
         return error_set(error, -EINVAL,
                          "export '%s' has require-tls, which needs tls-certificates or tls-psk",
                          export->name);
+    if (export->chap_mutual && !export->chap)
+        return error_set(error, -EINVAL, "export '%s': chap-mutual needs chap", export->name);
     for (size_t i = 0; i < config->export_count; i++) {
         const struct export_settings *other = &config->exports[i];
-        if (other != export && other->line <= export->line && other->backing &&
-            clash(other, export))
+        if (other == export || other->line > export->line)
+            continue;
+        if (other->scsi_serial && export->scsi_serial &&
+            !strcmp(other->scsi_serial, export->scsi_serial))
+            return error_set(error, -EINVAL, "exports '%s' and '%s' have the same scsi-serial",
+                             other->name, export->name);
+        if (other->backing && clash(other, export))
             return error_set(error, -EINVAL,
                              "exports '%s' and '%s' have the same backing, %s; only read-only "
                              "exports can share one",
@@ -157,6 +164,8 @@ int config_check(const struct config *config, const char *path, struct error *er
     int failure = 0;
     if (config->server.tls_verify_peer && !config->server.tls_certificates)
         failure = error_set(error, -EINVAL, "tls-verify-peer needs tls-certificates");
+    else if (config->server.discovery_chap_mutual && !config->server.discovery_chap)
+        failure = error_set(error, -EINVAL, "discovery-chap-mutual needs discovery-chap");
     else if (!config->export_count)
         failure = error_set(error, -EINVAL, "there is no export; add [export NAME] with a backing");
     if (failure)

@@ -115,17 +115,10 @@ static bool is_port(const char *text)
     return !text[strspn(text, "0123456789")] && port > 0 && port <= UINT16_MAX;
 }
 
-static int put_address(FILE *stream, const char *text, const char *folder, struct error *error)
+static int parse_address(char **result, const char *text, const char *folder, struct error *error)
 {
-    if (strchr(text, '/') && !strstr(text, "://")) {
-        char *path = NULL;
-        int failure = location_parse_path(&path, text, folder, error);
-        if (failure)
-            return failure;
-        fprintf(stream, "%s", path);
-        free(path);
-        return 0;
-    }
+    if (strchr(text, '/') && !strstr(text, "://"))
+        return location_parse_path(result, text, folder, error);
     const char *colon = strrchr(text, ':');
     if (!colon || !is_host(text, colon - text))
         return error_set(error, -EINVAL,
@@ -133,12 +126,23 @@ static int put_address(FILE *stream, const char *text, const char *folder, struc
                          text);
     if (!is_port(colon + 1))
         return error_set(error, -EINVAL, "the port of '%.200s' is not from 1 to 65535", text);
-    fputs(text, stream);
-    return 0;
+    return location_keep(result, text, error);
 }
 
 int location_parse_addresses(char **result, const char *text, const char *folder,
                              struct error *error)
+{
+    return location_parse_list(result, text, folder, parse_address, error);
+}
+
+int location_keep(char **result, const char *text, struct error *error)
+{
+    *result = strdup(text);
+    return *result ? 0 : out_of_memory(error);
+}
+
+int location_parse_list(char **result, const char *text, const char *folder,
+                        location_parser *parse_item, struct error *error)
 {
     size_t size;
     char *list = strdup(text);
@@ -149,11 +153,14 @@ int location_parse_addresses(char **result, const char *text, const char *folder
     }
     int failure = 0;
     for (char *rest = list; rest && !failure;) {
-        const char *address = unicode_trim(strsep(&rest, ","));
-        if (!*address && !rest && ftell(stream) > 0)
+        const char *item = unicode_trim(strsep(&rest, ","));
+        if (!*item && !rest && ftell(stream) > 0)
             break; /* a comma at the end */
-        fputs(ftell(stream) > 0 ? ", " : "", stream);
-        failure = put_address(stream, address, folder, error);
+        char *parsed = NULL;
+        failure = parse_item(&parsed, item, folder, error);
+        if (!failure)
+            fprintf(stream, "%s%s", ftell(stream) > 0 ? ", " : "", parsed);
+        free(parsed);
     }
     free(list);
     return finish_string(stream, result, failure, error);

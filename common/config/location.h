@@ -21,6 +21,12 @@ location_parser location_parse_store;
 /* HOST:PORT, [IPV6]:PORT or the path of a Unix socket, or several with commas between them. */
 location_parser location_parse_addresses;
 
+/* For other parsers. The first gives the text as it is. The second parses each of several items
+ * with commas between them, and gives them with ", " between. */
+int location_keep(char **result, const char *text, struct error *error);
+int location_parse_list(char **result, const char *text, const char *folder,
+                        location_parser *parse_item, struct error *error);
+
 /* What a path named at one moment. All zero for a URI or a missing file. */
 struct file_identity {
     uint64_t device;

@@ -7,7 +7,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "config/unicode.h"
 #include "config/words.h"
 
 struct network {
@@ -45,25 +44,17 @@ static int parse(struct network *network, const char *text, struct error *error)
     return 0;
 }
 
+static int parse_item(char **result, const char *text, const char *folder, struct error *error)
+{
+    struct network network;
+    int failure = parse(&network, text, error);
+    return failure ? failure : location_keep(result, text, error);
+}
+
 int location_parse_networks(char **result, const char *text, const char *folder,
                             struct error *error)
 {
-    char *list = strdup(text), *tidy = malloc(2 * strlen(text) + 1), *end = tidy;
-    int failure = list && tidy ? 0 : -ENOMEM;
-    if (failure)
-        error_set(error, failure, "out of memory");
-    for (char *rest = list; rest && !failure;) {
-        struct network network;
-        const char *item = unicode_trim(strsep(&rest, ","));
-        failure = parse(&network, item, error);
-        end = stpcpy(stpcpy(end, item), rest ? ", " : "");
-    }
-    free(list);
-    if (failure)
-        free(tidy);
-    else
-        *result = tidy;
-    return failure;
+    return location_parse_list(result, text, folder, parse_item, error);
 }
 
 static bool contains(const struct network *network, const struct sockaddr_storage *address)

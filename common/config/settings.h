@@ -73,6 +73,10 @@ struct export_settings {
     bool read_only;
     char *allow; /* as networks.h has it; NULL lets in everyone */
     bool require_tls;
+    char *initiators;         /* as names.h has it; NULL lets in every name */
+    char *chap, *chap_mutual; /* paths */
+    char *iscsi_name;
+    char *scsi_serial;
     struct tuning tuning;
 };
 
@@ -88,6 +92,7 @@ struct server_settings {
     char *tls_certificates; /* a folder */
     char *tls_psk;
     bool tls_verify_peer;
+    char *discovery_chap, *discovery_chap_mutual;
 
     uint64_t threads; /* 0 for one a core */
     uint64_t max_connections;

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include <assert.h>
 
+#include "config/names.h"
 #include "config/networks.h"
 #include "config/options.h"
 #include "util/clock.h"
@@ -54,15 +55,21 @@ const struct config_option option_table[] = {
     {"backing", NULL, EXPORT(backing), LOCATION(store), .fixed = true},
     {"bypass-size", "0", TUNING(bypass_bytes), RANGE(SIZE, 0, 4 * GIB)},
     {"cache-size", "256M", SERVER(cache_bytes), RANGE(SIZE, MIB, 64 * TIB)},
+    {"chap", NULL, EXPORT(chap), LOCATION(path), .guard = GUARD_ISCSI},
+    {"chap-mutual", NULL, EXPORT(chap_mutual), LOCATION(path)},
     {"client-buffer", "16M", SERVER(client_buffer_bytes), RANGE(SIZE, 64 * KIB, GIB)},
     {"control", NULL, SERVER(control), LOCATION(path), .fixed = true},
     {"dirty-limit", "25%", TUNING(write.dirty_percent), RANGE(PERCENT, 1, 75)},
+    {"discovery-chap", NULL, SERVER(discovery_chap), LOCATION(path)},
+    {"discovery-chap-mutual", NULL, SERVER(discovery_chap_mutual), LOCATION(path)},
     {"handshake-timeout", "10s", SERVER(handshake_ns), RANGE(DURATION, MILLISECOND, 600 * SECOND)},
     {"importance-decay", "30%", TUNING(policy.importance_decay_percent), RANGE(PERCENT, 0, 100)},
     {"importance-files", "0", TUNING(policy.importance_files), RANGE(COUNT, 0, INT32_MAX)},
     {"importance-period", "0", TUNING(policy.importance_period), RANGE(COUNT, 0, INT32_MAX)},
     {"importance-table", "0", TUNING(policy.importance_table), RANGE(COUNT, 0, INT32_MAX)},
     {"importance-use-weight", "10", TUNING(policy.importance_use_weight), RANGE(COUNT, 0, 1000000)},
+    {"initiators", NULL, EXPORT(initiators), LOCATION(iscsi_names), .guard = GUARD_ISCSI},
+    {"iscsi-name", NULL, EXPORT(iscsi_name), LOCATION(iscsi_name)},
     {"listen-iscsi", NULL, SERVER(listen_iscsi), LOCATION(addresses)},
     {"listen-metrics", NULL, SERVER(listen_metrics), LOCATION(addresses)},
     {"listen-nbd", NULL, SERVER(listen_nbd), LOCATION(addresses)},
@@ -81,6 +88,7 @@ const struct config_option option_table[] = {
     {"read-ahead-max", "1M", TUNING(readahead.max_bytes), RANGE(SIZE, 64 * KIB, 8 * MIB)},
     {"read-only", "no", EXPORT(read_only), FLAG, .fixed = true},
     {"require-tls", "no", EXPORT(require_tls), FLAG, .guard = GUARD_NBD},
+    {"scsi-serial", NULL, EXPORT(scsi_serial), LOCATION(serial), .fixed = true},
     {"slru-protected", "70%", TUNING(policy.slru_protected_percent), RANGE(PERCENT, 0, 100)},
     {"snoop", "yes", TUNING(snoop), FLAG},
     {"state-dir", NULL, SERVER(state_dir), LOCATION(path), .fixed = true},

@@ -36,8 +36,6 @@ int commands_apply(struct command_target *target, struct config *config, struct 
 
 static int reload(struct command_target *target, struct error *error)
 {
-    if (!config_source_file(target->source))
-        return error_set(error, -ENOENT, "the server was started without a conf file");
     struct config config;
     int failure = config_source_load(target->source, &config, error);
     return failure ? failure : commands_apply(target, &config, error);
@@ -50,7 +48,8 @@ int commands_reload(struct command_target *target, struct error *error)
         error_prefix(error, failure, "reload refused, nothing changed: ");
         log_line(&target->logger, LEVEL_ERROR, "%s", error->text);
     } else {
-        log_line(&target->logger, LEVEL_INFO, "reloaded %s", config_source_file(target->source));
+        const char *file = config_source_file(target->source);
+        log_line(&target->logger, LEVEL_INFO, "reloaded %s", file ? file : "the arguments");
     }
     return failure;
 }

@@ -232,9 +232,12 @@ static void commit(struct exports *exports, struct config *config, struct step *
     exports->config = *config;
     *config = former;
 
-    for (size_t i = 0; i < exports->config.export_count; i++)
-        if (!steps[i].opened)
-            volume_tune(steps[i].entry->volume, &steps[i].settings.tuning);
+    for (size_t i = 0; i < exports->config.export_count; i++) {
+        if (steps[i].opened)
+            continue;
+        volume_follow_size(steps[i].entry->volume);
+        volume_tune(steps[i].entry->volume, &steps[i].settings.tuning);
+    }
     divide_memory(exports); /* before a client can reach a new volume */
     publish(exports, steps, exports->config.export_count);
     exports_close_unused(exports);

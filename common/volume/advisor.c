@@ -40,7 +40,8 @@ struct advisor {
     struct advice_stats stats;
 
     /* The thread's own. */
-    struct snoop *snoop; /* NULL while snooping is off */
+    struct snoop *snoop;    /* NULL while snooping is off */
+    uint64_t snooped_bytes; /* the size of the disk that it knows */
     struct policy *policy;
     struct policy_settings policy_settings;
     struct policy_limits policy_limits;
@@ -192,15 +193,17 @@ static void switch_policy(struct advisor *advisor, const struct orders *orders)
 
 static void follow_snoop_orders(struct advisor *advisor, const struct orders *orders)
 {
-    if (!orders->tuning.snoop) {
+    uint64_t bytes = advisor->volume->backing->bytes;
+    if (!orders->tuning.snoop || bytes != advisor->snooped_bytes) {
         snoop_destroy(advisor->snoop);
         advisor->snoop = NULL;
-    } else if (advisor->snoop) {
+    }
+    advisor->snooped_bytes = bytes;
+    if (advisor->snoop) {
         snoop_set_memory_limit(advisor->snoop, orders->allowance.snoop_bytes);
-    } else if (orders->allowance.snoop_bytes) {
+    } else if (orders->tuning.snoop && orders->allowance.snoop_bytes) {
         struct snoop_host host = {advisor, peek, pass_on_access, pass_on_freed};
-        advisor->snoop =
-            snoop_create(&host, advisor->volume->backing->bytes, orders->allowance.snoop_bytes);
+        advisor->snoop = snoop_create(&host, bytes, orders->allowance.snoop_bytes);
         if (advisor->snoop)
             snoop_probe(advisor->snoop);
     }

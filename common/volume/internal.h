@@ -6,6 +6,7 @@
  *     read.c  write_*.c  space.c  flush.c   one kind of work each
  *     writeback.c  the dirty limit, and when dirty pages are written
  *     ahead.c     read-ahead
+ *     grow.c      a store that has become larger
  *     advisor.c   the thread that runs the snooper, the policy and placement
  *
  * One lock guards a volume. No I/O is submitted, and no host is called, while it is held: work is
@@ -38,6 +39,10 @@ struct volume {
     struct writeback writeback;
     struct ahead ahead;
     struct hints hints;
+    struct {
+        struct request request; /* under way while it has jobs */
+        uint64_t bytes;
+    } growth;
     struct list runnable;    /* jobs ready for their next step */
     struct list completed;   /* requests whose hosts are yet to hear */
     size_t active_requests;  /* the clients' that were not hits */

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include "volume/job.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <stdalign.h>
 #include <stdlib.h>
@@ -8,6 +9,8 @@
 #include "util/clock.h"
 
 enum { JOB_MIN_PAGES = 32 };
+
+static_assert(REQUEST_MAX_COMPARED_BYTES < JOB_MIN_PAGES * PAGE_BYTES, "it must be one job");
 
 static const alignas(PAGE_BYTES) uint8_t zero_page[PAGE_BYTES];
 

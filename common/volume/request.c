@@ -21,6 +21,8 @@ static int check(const struct volume *volume, const struct request *request)
         return -EROFS;
     if (request->offset > bytes || request->length > bytes - request->offset)
         return -EINVAL;
+    if (request->expected && request->length > REQUEST_MAX_COMPARED_BYTES)
+        return -EINVAL;
     if (request->type == REQUEST_EXTENTS && !(request->length && request->extents->capacity))
         return -EINVAL;
     return 0;
@@ -32,7 +34,7 @@ void request_count(struct volume *volume, const struct request *request, uint64_
     histogram_add(&counters->latency_ns, now_ns - request->start_ns);
     if (!request->result)
         counters->bytes += request->length;
-    else if (request->result != -ENOTSUP)
+    else if (request->result != -ENOTSUP && request->result != -EILSEQ)
         counters->errors++;
 }
 

@@ -22,6 +22,8 @@ enum request_flags {
     REQUEST_FAST_ZERO = 4, /* -ENOTSUP, with nothing changed, unless it beats a write */
 };
 
+#define REQUEST_MAX_COMPARED_BYTES (32 * KIB)
+
 struct request {
     enum request_type type;
     unsigned flags;
@@ -32,6 +34,11 @@ struct request {
         const void *from;            /* write */
         struct extent_list *extents; /* gets at least one */
     };
+
+    /* If set, a write happens only if the disk holds these bytes, with nothing in between. If not,
+     * it fails with -EILSEQ and the place of the first byte that differs. */
+    const void *expected;
+    uint64_t mismatch_at;
 
     /* Called on any thread with no lock held, perhaps before volume_submit() returns. It may
      * submit more, but must not block. */

@@ -90,7 +90,7 @@ int volume_start(struct volume *volume, struct error *error)
 static int drain_and_flush(struct volume *volume)
 {
     pthread_mutex_lock(&volume->lock);
-    while (volume->active_requests)
+    while (volume->active_requests || volume->growth.request.jobs_left)
         pthread_cond_wait(&volume->quiet, &volume->lock);
     pthread_mutex_unlock(&volume->lock);
 

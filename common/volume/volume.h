@@ -54,6 +54,9 @@ void volume_get_stats(struct volume *volume, struct volume_stats *stats);
 void volume_tune(struct volume *volume, const struct tuning *tuning);
 void volume_set_allowance(struct volume *volume, const struct allowance *allowance);
 
+/* Takes on the size of a store that has grown. A volume never shrinks. */
+void volume_follow_size(struct volume *volume);
+
 /* Whether it has acknowledged writes that the store lacks. */
 bool volume_is_dirty(struct volume *volume);
 

@@ -3,6 +3,7 @@
  * the cached ones only once it has. So the cache never holds what the store refused. */
 #include "volume/write.h"
 
+#include <errno.h>
 #include <string.h>
 
 static struct page_part written_part(const struct job *job, size_t slot)
@@ -26,7 +27,8 @@ static bool splits_sector(const struct job *job, size_t slot)
 /* Whole sectors of a page that is not cached are written alone: no read, and nothing to keep. */
 static bool knows_whole_page(const struct job *job, size_t slot)
 {
-    return covers_page(job, slot) || job->slots[slot].cached || splits_sector(job, slot);
+    return covers_page(job, slot) || job->slots[slot].cached || splits_sector(job, slot) ||
+           job->request->expected;
 }
 
 /* If dirty pages in its way could not be cleaned, the request has failed by now. */
@@ -35,8 +37,26 @@ static int gather(struct job *job)
     return job->request->result ? job->request->result : job_take_frames(job, NULL);
 }
 
+static int compare_old_bytes(const struct job *job)
+{
+    const uint8_t *expected = job->request->expected;
+    for (size_t i = 0; i < job->claim.run.count; i++) {
+        struct page_part part = written_part(job, i);
+        const uint8_t *found = job->slots[i].fresh->data + part.in_page;
+        for (uint64_t at = 0; at < part.length; at++) {
+            if (found[at] != expected[part.in_range + at]) {
+                job->request->mismatch_at = part.in_range + at;
+                return -EILSEQ;
+            }
+        }
+    }
+    return 0;
+}
+
 static void merge_and_write(struct job *job)
 {
+    if (!job->result && job->request->expected)
+        job->result = compare_old_bytes(job);
     if (job->result)
         return;
     const struct request *request = job->request;
@@ -60,11 +80,11 @@ static void load_old_bytes(struct job *job)
 {
     for (size_t i = 0; i < job->claim.run.count; i++) {
         const struct slot *slot = &job->slots[i];
-        if (covers_page(job, i))
+        if (covers_page(job, i) && !job->request->expected)
             continue;
         if (slot->cached)
             memcpy(slot->fresh->data, slot->cached->data, PAGE_BYTES);
-        else if (splits_sector(job, i))
+        else if (knows_whole_page(job, i))
             job_fill(job, i, 1);
     }
     job->next_step = merge_and_write;
@@ -83,6 +103,8 @@ static void count_mistakes(struct job *job)
 static void settle(struct job *job)
 {
     struct volume *volume = job->volume;
+    if (job->result == -EILSEQ)
+        return;
     if (job->result) {
         cache_drop(volume->cache, job->claim.run); /* the store may have taken any part of it */
         return;

@@ -100,7 +100,7 @@ static bool try_to_start(struct volume *volume, struct request *request)
     uint64_t limit = limit_bytes(volume);
     bool is_write = request->type == REQUEST_WRITE;
     request->is_delayed = is_write && !(request->flags & REQUEST_FUA) && !request->bypasses &&
-                          write_rules_delay(&writeback->rules, pages, limit);
+                          !request->expected && write_rules_delay(&writeback->rules, pages, limit);
     if (is_write && writeback->dirty.failed_count)
         return false;
     if (request->is_delayed &&

@@ -39,7 +39,8 @@ START_TEST(set_applies_all_or_nothing)
     ck_assert_int_eq(try_xrayctl("set policy=lru cache-size=2M").status, 0);
     ck_assert_str_eq(statistic("exports.0.settings.policy"), "\"lru\"");
     ck_assert_uint_eq(statistic_count("exports.0.cache.budget_bytes"), 2 * MIB);
-    assert_contains(try_xrayctl("reload").output, "without a conf file");
+    ck_assert_int_eq(try_xrayctl("reload").status, 0);
+    ck_assert_str_eq(statistic("exports.0.settings.policy"), "\"auto\"");
     server_stop(server);
 }
 

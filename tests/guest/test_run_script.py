@@ -78,7 +78,7 @@ def the_printed_lines_work_and_the_image_is_kept(work: Path) -> None:
                    programs=["nbd-client"]))
         assert_contains(run("sh", "-c", session.line_with("xrayctl")), "ext4")
 
-    with serving(work) as session:
+    with serving(work, "--nbdkit") as session:
         _, *arguments = shlex.split(session.line_with("qemu-system-x86_64"))
         boot(Guest("mount /dev/vda /mnt; echo through QEMU >> /mnt/note; umount /mnt",
                    qemu_arguments=arguments))
@@ -119,8 +119,8 @@ def mistakes_are_named(work: Path) -> None:
     assert not (work / "absent.img").exists()
 
 
-def a_second_ctrl_c_cuts_off_a_client_that_stays(work: Path) -> None:
-    with started(work) as session:
+def a_second_ctrl_c_cuts_off_a_client_of_nbdkit(work: Path) -> None:
+    with started(work, "--nbdkit") as session:
         session.await_text("Ctrl-C stops it.")
         with socket.create_connection(("127.0.0.1", PORT)) as client:
             assert client.recv(1)
@@ -136,5 +136,5 @@ main(the_printed_lines_work_and_the_image_is_kept,
      a_long_state_path_still_gets_a_control_socket,
      a_taken_port_and_a_served_disk_are_refused,
      mistakes_are_named,
-     a_second_ctrl_c_cuts_off_a_client_that_stays,
+     a_second_ctrl_c_cuts_off_a_client_of_nbdkit,
      network=True)

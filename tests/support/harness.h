@@ -57,6 +57,6 @@ extern const struct logger test_logger;
 
 #define assert_contains(haystack, needle)                                                          \
     do {                                                                                           \
-        const char *whole = (haystack), *part = (needle);                                          \
-        ck_assert_msg(strstr(whole, part), "no \"%.500s\" in: %.2500s", part, whole);              \
+        const char *searched = (haystack), *sought = (needle);                                     \
+        ck_assert_msg(strstr(searched, sought), "no \"%.500s\" in: %.2500s", sought, searched);    \
     } while (0)

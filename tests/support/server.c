@@ -2,6 +2,7 @@
 #include "support/server.h"
 
 #include <jansson.h>
+#include <netinet/in.h>
 #include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -80,6 +81,30 @@ struct server xray_start_under(const char *launcher, const char *arguments)
 {
     return server_start("xray", "%s nbdkit -f -U %s " XRAY_PLUGIN " %s", launcher,
                         scratch("xray.sock"), arguments);
+}
+
+struct server xrayd_start(const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    const char *words = text_from_list(format, arguments);
+    va_end(arguments);
+    struct server server =
+        server_start("xrayd", XRAYD " control=ctl listen-nbd=%s %s", scratch("xrayd.sock"), words);
+    wait_until(try_xrayctl("stats").status == 0);
+    return server;
+}
+
+/* The kernel gives no one else a port that is bound, but lets a listener share it. */
+int reserve_port(void)
+{
+    struct sockaddr_in6 address = {.sin6_family = AF_INET6};
+    socklen_t length = sizeof address;
+    int fd = socket(AF_INET6, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    ck_assert_int_eq(bind(fd, (struct sockaddr *)&address, length), 0);
+    ck_assert_int_eq(setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)), 0);
+    ck_assert_int_eq(getsockname(fd, (struct sockaddr *)&address, &length), 0);
+    return ntohs(address.sin6_port);
 }
 
 void server_stop(struct server server)

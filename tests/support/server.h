@@ -8,6 +8,7 @@
 #include "support/harness.h"
 
 #define XRAY_PLUGIN BUILD_FOLDER "/plugins/xray/nbdkit-xray-plugin.so"
+#define XRAYD BUILD_FOLDER "/daemon/xrayd"
 #define DENY_CALL BUILD_FOLDER "/tests/system/deny-call"
 #define XRAYCTL BUILD_FOLDER "/cli/xrayctl"
 
@@ -30,7 +31,14 @@ struct server xray_start(const char *format, ...) PRINTF_LIKE(1, 2);
 /* The same, with a command before nbdkit's that ends by running it. */
 struct server xray_start_under(const char *launcher, const char *arguments);
 
-/* Sends SIGTERM, and fails the test unless it exits with 0. Its clients must have left. */
+/* xrayd with these arguments, as the server "xrayd". It takes NBD on its socket, and is controlled
+ * through "ctl". */
+struct server xrayd_start(const char *format, ...) PRINTF_LIKE(1, 2);
+
+/* A TCP port that stays this test's own, on all loopback addresses, and that a server may take. */
+int reserve_port(void);
+
+/* Sends SIGTERM, and fails the test unless it exits with 0. nbdkit's clients must have left. */
 void server_stop(struct server server);
 
 /* Kills it, as a crash would. */

@@ -1,0 +1,15 @@
+gnutls = dependency('gnutls', version: '>= 3.6.5')
+
+daemon_sources = files(
+  'access.c', 'connection.c', 'credentials.c', 'input.c', 'listeners.c', 'loop.c', 'protocol.c',
+  'rules.c', 'secret.c', 'server.c', 'service.c', 'stream.c', 'task.c')
+subdir('nbd')
+subdir('iscsi')
+subdir('scsi')
+
+daemon = declare_dependency(
+  include_directories: '.',
+  dependencies: [engine, gnutls],
+  link_with: static_library('daemon', daemon_sources, dependencies: [engine, gnutls]))
+
+xrayd = executable('xrayd', 'main.c', dependencies: daemon, install: true)

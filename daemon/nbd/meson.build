@@ -1,0 +1,1 @@
+daemon_sources += files('nbd.c', 'negotiate.c', 'transmit.c')
