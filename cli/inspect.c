@@ -59,10 +59,10 @@ static json_t *survey(struct disk_reader *disk)
     json_t *volumes = json_array();
     for (size_t i = 0; i < layout->volume_count; i++)
         json_array_append_new(volumes, report_volume(&layout->volumes[i]));
-    json_t *report = json_pack("{sI ss si si so}", "size_bytes", (json_int_t)disk->bytes, "table",
-                               layout->table, "sector_bytes", (int)layout->sector_bytes,
-                               "lvm_physical_volumes", (int)layout->physical_volumes, "volumes",
-                               volumes);
+    json_t *report =
+        json_pack("{sI ss si si so}", "size_bytes", (json_int_t)disk->bytes, "table", layout->table,
+                  "sector_bytes", (int)layout->sector_bytes, "lvm_physical_volumes",
+                  (int)layout->physical_volumes, "volumes", volumes);
     snoop_destroy(snoop);
     return report;
 }

@@ -165,7 +165,7 @@ static int take_words(struct arguments *arguments, char *word, char *next, struc
     bool dashed = strncmp(word, "--", 2) == 0;
     char *value = dashed ? word + 2 : word;
     const char *key = strsep(&value, "=");
-    struct flag flag;
+    struct flag flag = {0};
     if (strcmp(word, "-h") == 0)
         key = "help";
     else if (!dashed && !value)

@@ -50,7 +50,7 @@ struct product {
 struct frame *product_install(struct product *product, uint64_t page);
 
 /* Takes pages out of the cache, and out of the policy's mind. */
-void product_retire(void *product, struct page_run run);
+void product_retire(void *context, struct page_run run);
 
 /* Fits the policy and the cache to the budget. */
 void product_trim(struct product *product);

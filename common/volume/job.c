@@ -40,7 +40,8 @@ static int add_job(struct volume *volume, struct request *request, const struct 
     struct job *job = calloc(1, sizeof *job + (plan->gather ? run.count : 0) * sizeof *job->slots);
     if (!job)
         return -ENOMEM;
-    job->claim.run = plan->shares_range ? (struct page_run){0} : run;
+    if (!plan->shares_range)
+        job->claim.run = run;
     job->plan = plan;
     job->volume = volume;
     job->request = request;

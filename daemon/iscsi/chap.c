@@ -20,7 +20,7 @@ static bool parse_binary(const char *value, struct binary *binary)
     if ((!is_hex && strncasecmp(value, "0b", 2)) || strlen(value) > sizeof digits)
         return false;
     snprintf(digits, sizeof digits, "%s%s", is_hex && strlen(value) % 2 ? "0" : "", value + 2);
-    gnutls_datum_t decoded, encoded = {(uint8_t *)digits, strlen(digits)};
+    gnutls_datum_t decoded = {0}, encoded = {(uint8_t *)digits, strlen(digits)};
     if ((is_hex ? gnutls_hex_decode2 : gnutls_base64_decode2)(&encoded, &decoded) < 0)
         return false;
     binary->length = decoded.size <= sizeof binary->bytes ? decoded.size : 0;

@@ -40,8 +40,8 @@ typedef size_t report_function(struct scsi_task *task, uint8_t *report);
 struct scsi_command {
     /* The opcode, any service action, and each other bit that may be set. */
     uint8_t usage[SCSI_CDB_BYTES];
-    bool has_service_action;
     enum command_access access;
+    bool has_service_action;
 
     /* Where the CDB has its allocation length or parameter list length, if anywhere. */
     struct {

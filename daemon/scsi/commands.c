@@ -153,7 +153,7 @@ static size_t list_commands(uint8_t *report, bool timeouts)
         uint8_t *descriptor = report + length;
         descriptor[0] = command->usage[0];
         descriptor[3] = command->has_service_action ? command->usage[1] : 0;
-        descriptor[5] = timeouts << 1 | command->has_service_action;
+        descriptor[5] = (timeouts ? 0x02 : 0) | command->has_service_action;
         descriptor[7] = cdb_length(command->usage[0]);
         length += 8 + (timeouts ? put_timeouts(descriptor + 8) : 0);
     }
@@ -169,7 +169,7 @@ static size_t describe_command(uint8_t *report, const struct scsi_command *comma
         return 4;
     }
     size_t length = cdb_length(command->usage[0]);
-    report[1] = timeouts << 7 | SUPPORTED;
+    report[1] = (timeouts ? 0x80 : 0) | SUPPORTED;
     report[3] = length;
     memcpy(report + 4, command->usage, length);
     return 4 + length + (timeouts ? put_timeouts(report + 4 + length) : 0);

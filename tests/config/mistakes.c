@@ -17,7 +17,8 @@ static const struct {
     {EXPORT "readonly = yes\n", 3, "did you mean 'read-only'?"},
     {EXPORT "\r\n\r\nploicy = lru\r\n", 5, "did you mean 'policy'?"},
     {EXPORT "policy = lru\nPOLICY = lru\n", 4, "duplicate key 'policy', first set on line 3"},
-    {SIZE("1G") "[server]\ncache_size = 2G\n", 6, "duplicate key 'cache-size', first set on line 2"},
+    {SIZE("1G") "[server]\ncache_size = 2G\n", 6,
+     "duplicate key 'cache-size', first set on line 2"},
     {EXPORT EXPORT, 3, "duplicate export 'a'"},
 
     {SIZE("1,5G"), 2, "cache-size: '1,5G' has a comma"},
@@ -94,7 +95,8 @@ static const char *const strangers[][2] = {
     {"printf '#%070000d' 0 >file", "file:1: the line is longer than 64 KiB"},
     {"printf '[export a]\\nbacking = /%05000d' 0 >file", "file:2: backing: the path is longer"},
     {"printf '[export %0256d]' 0 >file", "file:1: the export's name is longer than 255 bytes"},
-    {"seq 1025 | sed 's/.*/[export &]\\nbacking = &/' >file", "file:2049: there are more than 1024"},
+    {"seq 1025 | sed 's/.*/[export &]\\nbacking = &/' >file",
+     "file:2049: there are more than 1024"},
 };
 
 START_TEST(what_is_no_conf_file_or_is_over_a_limit_is_refused)

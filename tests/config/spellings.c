@@ -62,7 +62,8 @@ static const char *const conversions[] = {
 
 START_TEST(a_file_saved_another_way_means_the_same)
 {
-    const char *original = "# caf\u00e9 \U0001f4be\n" CLEAN "[export three]\nbacking = \u00e9\u20ac\n";
+    const char *original =
+        "# caf\u00e9 \U0001f4be\n" CLEAN "[export three]\nbacking = \u00e9\u20ac\n";
     write_text(scratch("\u00e9\u20ac"), "");
     write_text(scratch("original"), original);
     shell("(%s) <original >saved", conversions[_i]);
@@ -115,8 +116,8 @@ START_TEST(any_mix_of_habits_means_the_same)
 START_TEST(long_paths_and_names_are_kept_whole)
 {
     const char *path = text("/%0199d/%0199d/%0199d/%0199d/%0199d", 1, 2, 3, 4, 5);
-    const char *settings = settings_of(text(
-        "[export %0255d]\nbacking = %s\n[export %0255d]\nbacking = /other\n", 1, path, 2));
+    const char *settings = settings_of(
+        text("[export %0255d]\nbacking = %s\n[export %0255d]\nbacking = /other\n", 1, path, 2));
     assert_contains(settings, text("\nbacking = %s\n", path));
     assert_contains(settings, text("[export %0255d]\n", 1));
     assert_contains(settings, text("[export %0255d]\n", 2));

@@ -13,7 +13,8 @@
 
 START_TEST(keys_are_sorted_and_have_fields_of_their_own)
 {
-    for_each_option(option) {
+    for_each_option(option)
+    {
         ck_assert_str_eq(option->key + strspn(option->key, "abcdefghijklmnopqrstuvwxyz-"), "");
         for (const struct config_option *earlier = option_table; earlier < option; earlier++) {
             ck_assert_str_lt(earlier->key, option->key);
@@ -28,16 +29,16 @@ START_TEST(the_example_is_valid_and_shows_every_key_with_its_default)
     ck_assert_int_eq(LOAD("config=" EXAMPLE).status, 0);
     const char *uncommented = shell("sed -E 's/^#([a-z-]+ =)/\\1/' " EXAMPLE);
     settings_of(uncommented);
-    for_each_option(option)
-        assert_contains(uncommented, option->initial
-                                         ? text("\n%s = %s\n", option->key, option->initial)
-                                         : text("\n%s =", option->key));
+    for_each_option(option) assert_contains(
+        uncommented, option->initial ? text("\n%s = %s\n", option->key, option->initial)
+                                     : text("\n%s =", option->key));
 }
 
 START_TEST(the_manual_has_a_true_row_for_every_key_and_no_other)
 {
     const char *row = shell("sed -n '/^## Keys/,/^## /p' " MANUAL " | grep '^| `'");
-    for_each_option(option) {
+    for_each_option(option)
+    {
         const char *line = text("%.*s", (int)strcspn(row, "\n"), row);
         assert_contains(line, text("| `%s` | %s%s | %s |", option->key,
                                    option->scope == SCOPE_SERVER ? "server" : "export",
@@ -55,8 +56,9 @@ START_TEST(the_manual_has_a_true_row_for_every_key_and_no_other)
 static const char *awkward_text(struct random *random)
 {
     static const char *const quotes[] = {"'", "\"", "\u201c", "\u2019"};
-    const char *pieces[] = {"a", "Z", " ", "#", ";", "=", "[", "]", "\u00a0", "\u00e9", "\\",
-                            quotes[random_below(random, ARRAY_LENGTH(quotes))]};
+    const char *pieces[] = {
+        "a", "Z", " ",      "#",      ";",  "=",
+        "[", "]", "\u00a0", "\u00e9", "\\", quotes[random_below(random, ARRAY_LENGTH(quotes))]};
     const char *result = "";
     for (uint64_t count = 1 + random_below(random, 6); count; count--)
         result = text("%s%s", result, pieces[random_below(random, ARRAY_LENGTH(pieces))]);
@@ -85,9 +87,11 @@ static const char *random_value(struct random *random, const struct config_optio
 
 static void randomise(struct random *random, enum option_scope scope, void *settings)
 {
-    for_each_option(option) {
+    for_each_option(option)
+    {
         struct error error;
-        if (option->scope == scope && option_set(option, settings, random_value(random, option), "/", &error))
+        if (option->scope == scope &&
+            option_set(option, settings, random_value(random, option), "/", &error))
             ck_assert_msg(option->type == OPTION_LOCATION, "%s", error.text); /* not of paths */
     }
 }
@@ -95,10 +99,8 @@ static void randomise(struct random *random, enum option_scope scope, void *sett
 static void assert_same(enum option_scope scope, const void *found, const void *expected)
 {
     struct quantity_text buffers[2];
-    for_each_option(option)
-        if (option->scope == scope)
-            ck_assert_str_eq(option_get(option, found, &buffers[0]),
-                             option_get(option, expected, &buffers[1]));
+    for_each_option(option) if (option->scope == scope) ck_assert_str_eq(
+        option_get(option, found, &buffers[0]), option_get(option, expected, &buffers[1]));
 }
 
 START_TEST(printing_then_parsing_changes_nothing)
@@ -126,7 +128,8 @@ START_TEST(printing_then_parsing_changes_nothing)
 
 START_TEST(two_swapped_letters_lead_back_to_the_key)
 {
-    for_each_option(option) {
+    for_each_option(option)
+    {
         for (const char *at = option->key; at[1]; at++) {
             struct error error;
             const char *typed =

@@ -26,9 +26,7 @@ static void reload(void)
 static void write_valid_conf(int round)
 {
     static const char *const modes[] = {"through", "back", "free", "full", "back"};
-    int policies = 0;
-    while (policy_names[policies])
-        policies++;
+    int policies = POLICY_ATTRIBUTE + 1;
     write_conf(text("cache-size = %dM\nstate-dir = state", 1 + round % 3),
                text(EXPORT_A "policy = %s\nwrite-policy = %s\n%s", policy_names[round % policies],
                     modes[round % 5], round % 7 ? "" : EXPORT_B));

@@ -70,7 +70,8 @@ mount -t ext4 /dev/sda /mnt
 """, network=True, modules=["iscsi_tcp", "sd_mod"], programs=["iscsistart"])
 
 
-def check_writes(work: Path, guest: Guest, serve: Callable[..., AbstractContextManager]) -> None:
+def check_writes(work: Path, guest: Guest,
+                 serve: Callable[..., AbstractContextManager[servers.Server]]) -> None:
     generator = random.Random(1)
     patch = generator.randbytes(123_456)
     data = [generator.randbytes(3 * MIB + 1001 * writer) for writer in range(WRITERS)]

@@ -25,6 +25,7 @@ static size_t list_targets(struct watch *watch, uint64_t targets[MAX_TARGETS])
         if (memcmp(watch->bytes + at, empty, sizeof empty) != 0 &&
             snoop_owner(watch->snoop, at).kind != BLOCK_FILE_DATA)
             targets[count++] = at;
+    ck_assert_uint_gt(count, 0);
     return count;
 }
 

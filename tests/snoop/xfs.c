@@ -16,7 +16,7 @@ static const struct {
 
 static struct watch *mounted(int kind)
 {
-    shell("seq 3000 >small; seq 900000 >large; truncate -s 320M disk; { echo x; echo 0 0;"
+    shell("seq 3000 >small; seq 900000 >large; truncate -s 400M disk; { echo x; echo 0 0;"
           "echo d--755 0 0; echo small ---644 0 0 small; echo many d--755 0 0;"
           "echo large ---644 0 0 large; seq -f '%%g ---644 0 0 /dev/null' 10000 10400;"
           "echo $; echo $; } >proto; mkfs.xfs -q -p proto -b size=%ju %s disk",

@@ -98,8 +98,8 @@ START_TEST(an_nbd_store_is_used_within_its_limits)
 {
     static const char *const stores[] = {
         "file disk",
-        "--filter=blocksize-policy file disk blocksize-minimum=4096 blocksize-preferred=4096 "
-        "blocksize-maximum=64K blocksize-error-policy=error",
+        ("--filter=blocksize-policy file disk blocksize-minimum=4096 blocksize-preferred=4096 "
+         "blocksize-maximum=64K blocksize-error-policy=error"),
         "--no-sr --filter=nozero --filter=noextents file disk",
     };
     make_random_image(scratch("disk"), 4 * MIB);
