@@ -29,4 +29,5 @@ subdir('daemon')
 subdir('cli')
 if get_option('tests')
   subdir('tests')
+  subdir('bench')
 endif

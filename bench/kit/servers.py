@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: BSD-3-Clause
-"""Starts NBD servers, ours and its peers, and reads what they have cost."""
+"""Starts our servers and nbdkit, and reads what they have cost."""
 
 import json
 import os
+import signal
 import subprocess
 import time
 from collections.abc import Iterator, Sequence
@@ -32,6 +33,20 @@ class Traffic:
                        self.store_reads - earlier.store_reads)
 
 
+def cpu_seconds_of(pid: int) -> float:
+    """User and system time, with that of its children and of threads that have ended."""
+    try:
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+    except FileNotFoundError:
+        children = []
+    try:
+        fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    except (FileNotFoundError, ProcessLookupError):
+        return 0
+    own = sum(map(int, fields[11:15])) / os.sysconf("SC_CLK_TCK")
+    return own + sum(cpu_seconds_of(int(child)) for child in children)
+
+
 @dataclass(frozen=True)
 class Server:
     pid: int
@@ -42,13 +57,11 @@ class Server:
     @property
     def uri(self) -> str:
         if isinstance(self.address, Path):
-            return f"nbd+unix:///?socket={self.address}"
-        return f"nbd://127.0.0.1:{self.address}"
+            return f"nbd+unix:///disk?socket={self.address}"
+        return f"nbd://127.0.0.1:{self.address}/disk"
 
     def cpu_seconds(self) -> float:
-        """User and system time, of threads that have ended too."""
-        fields = Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()
-        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+        return cpu_seconds_of(self.pid)
 
     def peak_memory_bytes(self) -> int:
         status = Path(f"/proc/{self.pid}/status").read_text()
@@ -84,9 +97,10 @@ def stop(process: "subprocess.Popen[Any]") -> None:
 
 
 @contextmanager
-def serving(command: Sequence[object], address: Address,
-            control: Path | None = None) -> Iterator[Server]:
-    """Runs a server that stays in the foreground. It must stop cleanly when asked."""
+def serving(command: Sequence[object], address: Address, control: Path | None = None,
+            kill: bool = False) -> Iterator[Server]:
+    """Runs a server that stays in the foreground. Unless it is to be killed, it must stop cleanly
+    when asked."""
     with scratch() as work, (work / "log").open("w") as log:
         started_at = time.monotonic()
         process = subprocess.Popen([str(word) for word in command], stdin=subprocess.DEVNULL,
@@ -98,8 +112,10 @@ def serving(command: Sequence[object], address: Address,
             if process.poll() is None:
                 yield Server(process.pid, address, control, started_at)
         finally:
+            if kill:
+                process.kill()
             stop(process)
-            if process.returncode:
+            if process.returncode and not (kill and process.returncode == -signal.SIGKILL):
                 said = (work / "log").read_text()[-2000:]
                 raise Failure(f"{command[0]} ended with status {process.returncode}:\n{said}")
 

@@ -1,10 +1,13 @@
 # SPDX-License-Identifier: BSD-3-Clause
-"""Drives a server with fio's nbd engine."""
+"""Drives a server: with fio's nbd engine, with a client that batches, or with iscsi-perf."""
 
 import json
+import re
 from dataclasses import dataclass
+from pathlib import Path
 
 from kit.host import run, scratch
+from kit.peers import TARGET
 from kit.servers import Server
 
 
@@ -12,7 +15,7 @@ from kit.servers import Server
 class Result:
     requests_per_second: float
     cpu_us_per_request: float  # the server's
-    read_p99_ms: float
+    read_p99_ms: float = 0
 
 
 def fio(server: Server, *options: str) -> Result:
@@ -33,3 +36,20 @@ def fio(server: Server, *options: str) -> Result:
 def scan(server: Server, length: int) -> None:
     """Reads the start of the disk in order, as a client's read-ahead would."""
     fio(server, "rw=read", "bs=128k", "iodepth=8", f"size={length}")
+
+
+def lean(program: Path, server: Server, length: int, seconds: int, connections: int = 1) -> Result:
+    """Random 4 KiB reads at depth 32. `program` is built from lean.c."""
+    cpu_before = server.cpu_seconds()
+    reads, took = map(float, run(program, server.address, "disk", length, connections,
+                                 seconds).split())
+    return Result(reads / took, 1e6 * (server.cpu_seconds() - cpu_before) / reads)
+
+
+def iscsi_perf(server: Server, seconds: int) -> Result:
+    """The same over iSCSI. tgt keeps LUN 0 for its controller."""
+    url = f"iscsi://127.0.0.1:{server.address}/{TARGET}/{0 if server.control else 1}"
+    cpu_before = server.cpu_seconds()
+    output = run("iscsi-perf", "--random", "-m", 32, "-b", 8, "-t", seconds, url)
+    speed = float(re.findall(r"iops average (\d+)", output)[-1])
+    return Result(speed, 1e6 * (server.cpu_seconds() - cpu_before) / (speed * seconds))
