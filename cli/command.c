@@ -5,8 +5,8 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "config/unicode.h"
 #include "util/error.h"
+#include "util/unicode.h"
 
 int complain(int status, const char *format, ...)
 {

@@ -8,10 +8,10 @@
 #include <unistd.h>
 
 #include "command.h"
-#include "config/unicode.h"
 #include "control/protocol.h"
 #include "control/socket.h"
 #include "summary.h"
+#include "util/unicode.h"
 
 static const char *advice_for(int failure)
 {

@@ -4,8 +4,8 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "config/unicode.h"
 #include "util/error.h"
+#include "util/unicode.h"
 
 struct rounded {
     char text[32];

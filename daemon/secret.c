@@ -8,7 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "config/unicode.h"
+#include "util/unicode.h"
 
 #define MAX_SECRET_BYTES MIB
 

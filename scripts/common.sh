@@ -16,6 +16,11 @@ die() {
     exit 1
 }
 
+quietly() {
+    local output
+    output=$("$@" 2>&1) || die "$1 failed:"$'\n'"$output"
+}
+
 # Prints the comment that opens the script, less the licence line.
 usage() {
     sed -n '3,${/^#/!q; s/^# \?//p}' "$(realpath "$0")"

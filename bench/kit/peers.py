@@ -1,14 +1,18 @@
 # SPDX-License-Identifier: BSD-3-Clause
 """The other user-space targets, and the floor. Each serves one file as the export "disk"."""
 
+import os
+import signal
 import socket
+import subprocess
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from kit.host import run, scratch, wait_until
 from kit.images import build_program
-from kit.servers import Server, serving
+from kit.servers import Server, is_listening, serving
 
 TARGET = "iqn.2026-12.local.xrayd:disk"
 
@@ -40,9 +44,15 @@ def nbd_server(disk: Path, threads: int) -> Iterator[Server]:
     with scratch() as work:
         (work / "conf").write_text(f"[generic]\nunixsock = {work}/nbd\nmax_threads = {threads}\n"
                                    f"[disk]\nexportname = {disk}\n")
-        command = ["nbd-server", "--nodaemon", "-C", work / "conf", "-p", work / "pid"]
-        with serving(command, work / "nbd", kill=True) as server:
-            yield server
+        subprocess.run(["nbd-server", "-C", work / "conf", "-p", work / "pid"], check=True,
+                       stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        wait_until(lambda: (work / "pid").exists() and (work / "pid").read_text(), "nbd-server")
+        pid = int((work / "pid").read_text())  # it cannot stay in the foreground
+        try:
+            wait_until(lambda: is_listening(work / "nbd"), "nbd-server to listen")
+            yield Server(pid, work / "nbd", None, time.monotonic())
+        finally:
+            os.kill(pid, signal.SIGTERM)
 
 
 @contextmanager

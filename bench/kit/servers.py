@@ -63,9 +63,12 @@ class Server:
     def cpu_seconds(self) -> float:
         return cpu_seconds_of(self.pid)
 
-    def peak_memory_bytes(self) -> int:
+    def memory_bytes(self, field: str) -> int:
         status = Path(f"/proc/{self.pid}/status").read_text()
-        return int(status.split("VmHWM:")[1].split()[0]) * KIB
+        return int(status.split(f"{field}:")[1].split()[0]) * KIB
+
+    def peak_memory_bytes(self) -> int:
+        return self.memory_bytes("VmHWM")
 
     def stats(self) -> Any:
         """The statistics of our server's one export."""

@@ -4,9 +4,9 @@
 #include <errno.h>
 #include <string.h>
 
-#include "config/unicode.h"
 #include "config/words.h"
 #include "flags.h"
+#include "util/unicode.h"
 
 enum { HELP_COLUMN = 30 };
 

@@ -10,7 +10,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "config/unicode.h"
+#include "util/unicode.h"
 
 static const uint64_t MAX_TEXT_BYTES = 4 * GIB;
 static const char XZ_MAGIC[] = "\3757zXZ"; /* and its NUL */

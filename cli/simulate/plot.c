@@ -3,9 +3,9 @@
 #include <math.h>
 #include <string.h>
 
-#include "config/unicode.h"
 #include "results.h"
 #include "util/macros.h"
+#include "util/unicode.h"
 
 enum {
     WIDTH = 480,

@@ -7,10 +7,10 @@
 #include <string.h>
 
 #include "allocate.h"
-#include "config/unicode.h"
 #include "config/words.h"
 #include "csv.h"
 #include "util/clock.h"
+#include "util/unicode.h"
 
 enum column { SECONDS, FILE_NAME, BYTES, OP, OFFSET, LENGTH, COLUMN_COUNT };
 

@@ -1,3 +1,3 @@
 engine_sources += files(
-  'backing.c', 'extent.c', 'file.c', 'file_open.c', 'inbox.c', 'nbd.c', 'ring.c', 'transfer.c',
-  'workers.c')
+  'backing.c', 'extent.c', 'file.c', 'file_open.c', 'inbox.c', 'nbd.c', 'nbd_link.c', 'ring.c',
+  'transfer.c', 'workers.c')

@@ -1,34 +1,45 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-/* Another NBD server as a backing store, over one connection that one thread drives. */
+/* Another NBD server as a backing store, over one connection that one thread drives.
+ *
+ * When the connection is lost, I/O waits a while for a new one and is then sent again. The server
+ * may have lost what it had not synced, so if there was any, the next sync fails.
+ */
 #include <errno.h>
-#include <libnbd.h>
 #include <poll.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/eventfd.h>
 
 #include "backing/inbox.h"
+#include "backing/nbd_link.h"
 #include "util/clock.h"
-#include "util/page.h"
 #include "util/thread.h"
 
-#define HANDSHAKE_LIMIT_NS (30 * SECOND)
-#define PORTABLE_PAYLOAD_BYTES (32 * MIB)
-#define MAX_RANGE_BYTES GIB /* for commands without a payload; the field has 32 bits */
+#define MAX_RANGE_BYTES GIB              /* for commands without a payload; the field has 32 bits */
+#define OUTAGE_PATIENCE_NS (10 * SECOND) /* a client gives up after about 30 */
+
+enum { RECONNECT_PAUSE_MS = 100 };
 
 struct nbd_store {
     struct backing backing;
     const struct logger *logger;
+    char *uri;
     struct inbox inbox;
     pthread_t thread;
     bool started;
 
     /* The thread's own, once it runs. */
-    struct nbd_handle *handle;
-    uint64_t max_payload_bytes;
-    bool can_flush, can_zero, can_fast_zero, can_list_extents;
-    bool loss_reported;
+    struct nbd_link link;
+    struct list waiting;  /* I/Os that are yet to be sent */
+    struct list sent;     /* commands */
     struct list answered; /* libnbd's callbacks may not call it, so they leave commands here */
+    bool is_stopping;     /* the server has said so, and waits for us to leave */
+    uint64_t outage_ns;   /* when I/O first had to wait; NEVER while the server answers */
+    uint64_t next_attempt_ns;
+    bool has_told_why;
+
+    uint64_t changes, synced_changes; /* that the server has acknowledged */
+    bool may_have_lost_changes;
 };
 
 /* An I/O too large for the server takes several commands, one after the other. */
@@ -37,6 +48,8 @@ struct command {
     struct nbd_store *store;
     struct backing_io *io;
     uint64_t length;
+    uint64_t earlier_changes;
+    bool is_answered;
     int result;
     char payload[]; /* libnbd takes no vectors */
 };
@@ -44,12 +57,6 @@ struct command {
 static struct nbd_store *store_of(struct backing *backing)
 {
     return CONTAINER_OF(backing, struct nbd_store, backing);
-}
-
-static int last_failure(void)
-{
-    int cause = nbd_get_errno();
-    return cause ? -cause : -EIO;
 }
 
 static void copy_payload(struct command *command)
@@ -73,6 +80,8 @@ static int on_answer(void *context, int *cause)
 {
     struct command *command = context;
     command->result = -*cause;
+    command->is_answered = true;
+    list_remove(&command->link);
     list_append(&command->store->answered, &command->link);
     return 1; /* retires the command */
 }
@@ -98,7 +107,7 @@ static int on_extents(void *context, const char *name, uint64_t offset, uint32_t
 static int64_t send_command(struct command *command)
 {
     const struct backing_io *io = command->io;
-    struct nbd_handle *handle = command->store->handle;
+    struct nbd_handle *handle = command->store->link.handle;
     uint64_t offset = io->offset + io->progress, length = command->length;
     nbd_completion_callback answer = {.callback = on_answer, .user_data = command};
     switch (io->op) {
@@ -127,13 +136,13 @@ static bool is_offered(const struct nbd_store *store, const struct backing_io *i
 {
     switch (io->op) {
     case BACKING_SYNC:
-        return store->can_flush;
+        return store->link.can_flush;
     case BACKING_ZERO:
-        return io->fast ? store->can_fast_zero : store->can_zero;
+        return io->fast ? store->link.can_fast_zero : store->link.can_zero;
     case BACKING_TRIM:
-        return store->backing.can_trim;
+        return store->link.can_trim;
     case BACKING_EXTENTS:
-        return store->can_list_extents;
+        return store->link.can_list_extents;
     default:
         return true;
     }
@@ -149,6 +158,11 @@ static void finish(struct backing_io *io, int result)
 
 static void issue(struct nbd_store *store, struct backing_io *io)
 {
+    if (io->op == BACKING_SYNC && store->may_have_lost_changes) {
+        store->may_have_lost_changes = false;
+        finish(io, -ECONNRESET);
+        return;
+    }
     /* A server that offers no flush has nothing to flush, and one without extents has only data. */
     if (!is_offered(store, io)) {
         finish(io, io->op == BACKING_ZERO || io->op == BACKING_TRIM ? -ENOTSUP : 0);
@@ -156,76 +170,152 @@ static void issue(struct nbd_store *store, struct backing_io *io)
     }
     bool has_payload = io->op == BACKING_READ || io->op == BACKING_WRITE;
     uint64_t length = min_u64(io->length - io->progress,
-                              has_payload ? store->max_payload_bytes : MAX_RANGE_BYTES);
+                              has_payload ? store->link.max_payload_bytes : MAX_RANGE_BYTES);
     struct command *command = malloc(sizeof *command + (has_payload ? length : 0));
     if (!command) {
         finish(io, -ENOMEM);
         return;
     }
-    *command = (struct command){.store = store, .io = io, .length = length};
-    list_init(&command->link);
-    if (send_command(command) < 0 && list_empty(&command->link)) {
-        command->result = last_failure();
-        list_append(&store->answered, &command->link);
-    }
+    *command = (struct command){
+        .store = store, .io = io, .length = length, .earlier_changes = store->changes};
+    list_append(&store->sent, &command->link);
+    if (send_command(command) < 0 && !command->is_answered)
+        on_answer(command, &(int){-nbd_link_failure()});
+}
+
+static bool is_connected(const struct nbd_store *store)
+{
+    struct nbd_handle *handle = store->link.handle;
+    return handle && !store->is_stopping && !nbd_aio_is_dead(handle) && !nbd_aio_is_closed(handle);
+}
+
+static void start_over(struct nbd_store *store, struct command *command)
+{
+    command->io->progress = 0;
+    list_append(&store->waiting, &command->io->link);
+    free(command);
 }
 
 static void conclude(struct nbd_store *store, struct command *command)
 {
     struct backing_io *io = command->io;
     int result = command->result;
+    store->is_stopping |= result == -ESHUTDOWN;
+    if (result && !is_connected(store)) {
+        start_over(store, command);
+        return;
+    }
+    store->outage_ns = NEVER;
     if (!result && io->op == BACKING_READ)
         copy_payload(command);
+    else if (!result && io->op == BACKING_SYNC)
+        store->synced_changes = command->earlier_changes;
     io->progress += command->length;
     free(command);
-    if (!result && io->progress < io->length && io->op != BACKING_EXTENTS)
-        issue(store, io);
-    else
-        finish(io, result);
+    if (!result && io->progress < io->length && io->op != BACKING_EXTENTS) {
+        list_append(&store->waiting, &io->link);
+        return;
+    }
+    store->changes += io->op == BACKING_WRITE || io->op == BACKING_ZERO || io->op == BACKING_TRIM;
+    finish(io, result);
 }
 
-static bool is_connected(struct nbd_store *store)
+static void note_loss(struct nbd_store *store)
 {
-    if (!nbd_aio_is_dead(store->handle) && !nbd_aio_is_closed(store->handle))
-        return true;
-    if (!store->loss_reported)
-        log_line(store->logger, LEVEL_ERROR, "lost the connection to the backing NBD server");
-    store->loss_reported = true;
-    return false;
+    bool has_unsynced = store->link.can_flush && store->changes != store->synced_changes;
+    log_line(store->logger, LEVEL_ERROR, "lost the connection to %s%s", store->uri,
+             has_unsynced ? ", which had writes that were not yet flushed" : "");
+    store->may_have_lost_changes |= has_unsynced;
+    store->synced_changes = store->changes;
+    store->is_stopping = store->has_told_why = false;
+    nbd_link_close(&store->link);
+    for (struct command *command; (command = list_pop(&store->sent, struct command, link));)
+        start_over(store, command);
+    list_for_each(at, &store->waiting)
+        CONTAINER_OF(at, struct backing_io, link)->progress = 0;
+}
+
+static int reconnect(struct nbd_store *store, struct error *error)
+{
+    const struct nbd_link *link = &store->link;
+    int failure = nbd_link_open(&store->link, store->uri, error);
+    if (failure)
+        return failure;
+    if (link->bytes == store->backing.bytes && link->sector_bytes <= store->backing.sector_bytes &&
+        (!link->read_only || store->backing.read_only))
+        return 0;
+    nbd_link_close(&store->link);
+    return error_set(error, -EINVAL, "%s is back, but not as the disk that it was", store->uri);
+}
+
+/* It tries only while there is I/O to do. */
+static void ride_out_outage(struct nbd_store *store)
+{
+    struct error error;
+    uint64_t now_ns = clock_now_ns();
+    store->outage_ns = min_u64(store->outage_ns, now_ns);
+    bool is_overdue = now_ns - store->outage_ns > OUTAGE_PATIENCE_NS;
+    if (now_ns >= store->next_attempt_ns) {
+        int failure = reconnect(store, &error);
+        store->next_attempt_ns = clock_now_ns() + RECONNECT_PAUSE_MS * MILLISECOND;
+        if (!failure)
+            log_line(store->logger, LEVEL_INFO, "reconnected to %s", store->uri);
+        else if (is_overdue && !store->has_told_why)
+            log_line(store->logger, LEVEL_ERROR, "%s", error.text);
+        store->has_told_why |= is_overdue;
+    }
+    if (store->link.handle || !is_overdue)
+        return;
+    for (struct backing_io *io; (io = list_pop(&store->waiting, struct backing_io, link));)
+        finish(io, -ENOTCONN);
 }
 
 static void wait_for_news(struct nbd_store *store)
 {
-    unsigned direction = nbd_aio_get_direction(store->handle);
+    struct nbd_handle *handle = store->link.handle;
+    unsigned direction = handle ? nbd_aio_get_direction(handle) : 0;
     struct pollfd watched[] = {
         {.fd = store->inbox.bell, .events = POLLIN},
-        {.fd = is_connected(store) ? nbd_aio_get_fd(store->handle) : -1,
+        {.fd = handle ? nbd_aio_get_fd(handle) : -1,
          .events = (short)((direction & LIBNBD_AIO_DIRECTION_READ ? POLLIN : 0) |
                            (direction & LIBNBD_AIO_DIRECTION_WRITE ? POLLOUT : 0))},
     };
-    if (poll(watched, ARRAY_LENGTH(watched), -1) < 0)
+    int timeout_ms = list_empty(&store->waiting) ? -1 : RECONNECT_PAUSE_MS;
+    if (poll(watched, ARRAY_LENGTH(watched), timeout_ms) < 0)
         return;
     eventfd_t rings;
     if (watched[0].revents)
         eventfd_read(store->inbox.bell, &rings);
     if (watched[1].revents & ~POLLOUT && direction & LIBNBD_AIO_DIRECTION_READ)
-        nbd_aio_notify_read(store->handle);
+        nbd_aio_notify_read(handle);
     else if (watched[1].revents)
-        nbd_aio_notify_write(store->handle);
+        nbd_aio_notify_write(handle);
+}
+
+static void advance(struct nbd_store *store)
+{
+    if (!store->link.handle && !list_empty(&store->waiting))
+        ride_out_outage(store);
+    while (store->link.handle) {
+        if (!list_empty(&store->answered))
+            conclude(store, CONTAINER_OF(list_shift(&store->answered), struct command, link));
+        else if (!is_connected(store))
+            note_loss(store);
+        else if (!list_empty(&store->waiting))
+            issue(store, CONTAINER_OF(list_shift(&store->waiting), struct backing_io, link));
+        else
+            return;
+    }
 }
 
 static void *serve(void *argument)
 {
     struct nbd_store *store = argument;
-    struct list posted;
-    list_init(&posted);
-    for (enum inbox_state state; (state = inbox_take(&store->inbox, &posted)) != INBOX_CLOSED;) {
-        for (struct backing_io *io; (io = list_pop(&posted, struct backing_io, link));)
-            issue(store, io);
+    for (enum inbox_state state;
+         (state = inbox_take(&store->inbox, &store->waiting)) != INBOX_CLOSED;) {
+        advance(store);
         if (state == INBOX_EMPTY)
             wait_for_news(store);
-        for (struct command *done; (done = list_pop(&store->answered, struct command, link));)
-            conclude(store, done);
     }
     return NULL;
 }
@@ -236,56 +326,21 @@ static bool is_nbd_uri(const char *name)
     return strncmp(name, "nbd", 3) == 0 && strncmp(name + scheme, "://", 3) == 0;
 }
 
-static int connect_to(struct nbd_handle *handle, const char *uri, struct error *error)
+static void describe(struct nbd_store *store, const struct backing_source *source)
 {
-    int result = -1;
-    if (handle && nbd_set_uri_allow_local_file(handle, true) == 0 &&
-        nbd_add_meta_context(handle, LIBNBD_CONTEXT_BASE_ALLOCATION) == 0)
-        result = nbd_aio_connect_uri(handle, uri);
-    uint64_t deadline = clock_now_ns() + HANDSHAKE_LIMIT_NS;
-    while (result >= 0 && nbd_aio_is_connecting(handle)) {
-        if (clock_now_ns() > deadline)
-            return error_system(error, -ETIMEDOUT, "cannot connect to %s", uri);
-        result = nbd_poll(handle, 1000);
-    }
-    if (result < 0)
-        return error_set(error, last_failure(), "cannot connect to %s: %s", uri, nbd_get_error());
-    if (!nbd_aio_is_ready(handle))
-        return error_set(error, -ECONNRESET, "cannot connect to %s: the server hung up", uri);
-    return 0;
-}
-
-static int describe(struct nbd_store *store, const struct backing_source *source,
-                    struct error *error)
-{
-    struct nbd_handle *handle = store->handle;
-    int64_t bytes = nbd_get_size(handle);
-    int64_t smallest = nbd_get_block_size(handle, LIBNBD_SIZE_MINIMUM);
-    int64_t largest = nbd_get_block_size(handle, LIBNBD_SIZE_MAXIMUM);
-    if (bytes < 0)
-        return error_set(error, -EIO, "%s has no usable size", source->name);
-    if (smallest > (int64_t)PAGE_BYTES)
-        return error_set(error, -EINVAL, "%s has sectors of %lld bytes; at most 4096 are supported",
-                         source->name, (long long)smallest);
-
+    const struct nbd_link *link = &store->link;
     store->backing = (struct backing){
         .type = &nbd_backing,
-        .bytes = (uint64_t)bytes,
-        .sector_bytes = smallest > 0 ? (uint64_t)smallest : 1,
-        .read_only = source->read_only || nbd_is_read_only(handle) == 1,
-        .rotational = nbd_is_rotational(handle) == 1,
-        .can_trim = nbd_can_trim(handle) == 1,
+        .bytes = link->bytes,
+        .sector_bytes = link->sector_bytes,
+        .read_only = source->read_only || link->read_only,
+        .rotational = link->rotational,
+        .can_trim = link->can_trim,
         .method = "NBD",
     };
-    store->max_payload_bytes = largest > 0 ? (uint64_t)largest : PORTABLE_PAYLOAD_BYTES;
-    store->can_flush = nbd_can_flush(handle) == 1;
-    store->can_zero = nbd_can_zero(handle) == 1;
-    store->can_fast_zero = nbd_can_fast_zero(handle) == 1;
-    store->can_list_extents = nbd_can_meta_context(handle, LIBNBD_CONTEXT_BASE_ALLOCATION) == 1;
-    if (store->backing.read_only && !source->read_only)
+    if (link->read_only && !source->read_only)
         log_line(source->logger, LEVEL_WARNING, "%s cannot be written; serving it read-only",
                  source->name);
-    return 0;
 }
 
 static void close_store(struct backing *backing)
@@ -295,10 +350,8 @@ static void close_store(struct backing *backing)
         inbox_close(&store->inbox);
         pthread_join(store->thread, NULL);
     }
-    /* Says goodbye, but does not wait for a server that may be stalled. */
-    if (store->handle && nbd_aio_is_ready(store->handle))
-        nbd_aio_disconnect(store->handle, 0);
-    nbd_close(store->handle);
+    nbd_link_close(&store->link);
+    free(store->uri);
     inbox_destroy(&store->inbox);
     free(store);
 }
@@ -310,21 +363,22 @@ static int open_store(struct backing **result, const struct backing_source *sour
     if (!store)
         return error_system(error, -ENOMEM, "cannot open %s", source->name);
     store->logger = source->logger;
+    store->outage_ns = NEVER;
+    list_init(&store->waiting);
+    list_init(&store->sent);
     list_init(&store->answered);
     int failure = inbox_init(&store->inbox);
+    if (!failure && !(store->uri = strdup(source->name)))
+        failure = -ENOMEM;
+    failure = failure ? error_system(error, failure, "cannot open %s", source->name)
+                      : nbd_link_open(&store->link, source->name, error);
     if (failure) {
-        error_system(error, failure, "cannot open %s", source->name);
-    } else {
-        store->handle = nbd_create();
-        failure = connect_to(store->handle, source->name, error);
-    }
-    if (!failure)
-        failure = describe(store, source, error);
-    if (failure)
         close_store(&store->backing);
-    else
-        *result = &store->backing;
-    return failure;
+        return failure;
+    }
+    describe(store, source);
+    *result = &store->backing;
+    return 0;
 }
 
 static int start_store(struct backing *backing, struct error *error)

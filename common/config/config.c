@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "config/syntax.h"
-#include "config/unicode.h"
+#include "util/unicode.h"
 
 int export_settings_copy(struct export_settings *copy, const struct export_settings *settings)
 {

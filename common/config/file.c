@@ -12,8 +12,8 @@
 
 #include "config/syntax.h"
 #include "config/text.h"
-#include "config/unicode.h"
 #include "config/words.h"
+#include "util/unicode.h"
 
 /* Room for the most exports with every key, yet a disk image given by mistake is refused. */
 #define MAX_FILE_BYTES (16 * MIB)

@@ -51,8 +51,9 @@ enum { OPTIONS_MAX = 128 };
 extern const struct config_option option_table[];
 extern const size_t option_count;
 
-/* Indexed by enum policy_kind, and ending with NULL. */
+/* Indexed by their enums, and ending with NULL. */
 extern const char *const policy_names[];
+extern const char *const write_policy_names[];
 
 /* NULL if there is no such key; the error then names the nearest. */
 const struct config_option *option_find(const char *key, struct error *error);

@@ -7,8 +7,8 @@
 #include <string.h>
 #include <strings.h>
 
-#include "config/unicode.h"
 #include "util/clock.h"
+#include "util/unicode.h"
 
 #define DIGITS "0123456789"
 

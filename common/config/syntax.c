@@ -4,7 +4,7 @@
 #include <errno.h>
 #include <string.h>
 
-#include "config/unicode.h"
+#include "util/unicode.h"
 
 enum quote { QUOTE_NONE, QUOTE_SINGLE, QUOTE_DOUBLE };
 

@@ -18,7 +18,7 @@ const char *const policy_names[] = {
     NULL,
 };
 
-static const char *const write_policy_names[] = {
+const char *const write_policy_names[] = {
     [WRITE_THROUGH] = "through",
     [WRITE_BACK] = "back",
     [WRITE_FREE] = "free",

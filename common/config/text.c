@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "config/unicode.h"
+#include "util/unicode.h"
 
 enum { END = -1, DAMAGED = -2, BYTE_ORDER_MARK = 0xfeff, DOS_END_MARK = 0x1a };
 

@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "config/unicode.h"
+#include "util/unicode.h"
 
 enum { MAX_LETTERS = 63 }; /* more than any word of ours has */
 

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "config/unicode.h"
+#include "util/unicode.h"
 
 json_t *protocol_string(const char *text)
 {

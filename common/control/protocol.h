@@ -7,7 +7,7 @@
 
 enum { PROTOCOL_VERSION = 1, PROTOCOL_MAX_REQUEST_BYTES = 65536 };
 
-/* A JSON string of any bytes, made plain as in config/unicode.h. NULL if memory is out. */
+/* A JSON string of any bytes, made plain as in util/unicode.h. NULL if memory is out. */
 json_t *protocol_string(const char *text);
 
 /* Replies. The first takes over `result`. NULL if memory is out. */

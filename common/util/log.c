@@ -4,6 +4,8 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+#include "util/unicode.h"
+
 void log_line(const struct logger *logger, enum log_level level, const char *format, ...)
 {
     char line[8192];
@@ -11,8 +13,6 @@ void log_line(const struct logger *logger, enum log_level level, const char *for
     va_start(arguments, format);
     vsnprintf(line, sizeof line, format, arguments);
     va_end(arguments);
-    for (char *at = line; *at; at++)
-        if ((unsigned char)*at < ' ' || *at == '\x7f')
-            *at = '?';
+    unicode_make_plain(line);
     logger->write(logger->context, level, line);
 }

@@ -11,6 +11,6 @@ struct logger {
     void *context;
 };
 
-/* Control characters become '?', so that a name from outside cannot forge a line. */
+/* The line is made plain, so that a name from outside cannot forge one or steer a terminal. */
 void log_line(const struct logger *logger, enum log_level level, const char *format, ...)
     PRINTF_LIKE(3, 4);

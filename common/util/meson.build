@@ -1,1 +1,1 @@
-engine_sources += files('crc32c.c', 'error.c', 'histogram.c', 'log.c', 'thread.c')
+engine_sources += files('crc32c.c', 'error.c', 'histogram.c', 'log.c', 'thread.c', 'unicode.c')

@@ -1,4 +1,7 @@
 foreach name : ['commands', 'crash', 'reload']
-  test(name, executable(name, name + '.c', dependencies: harness),
-    depends: [plugin, xrayctl], suite: 'control', timeout: 600)
+  program = executable(name, name + '.c', dependencies: harness)
+  foreach host, env : hosts
+    test(name + '-' + host, program, env: env,
+      depends: [plugin, xrayd, xrayctl], suite: 'control', timeout: 600)
+  endforeach
 endforeach

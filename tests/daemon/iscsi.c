@@ -2,19 +2,18 @@
 /* xrayd's iSCSI, with real initiators. */
 #include <pthread.h>
 
+#include "config/options.h"
 #include "daemon/initiator.h"
 
 #define SECRET "initiators-secret"
 #define TARGET_SECRET "the-targets-secret"
-
-static const char *const write_policies[] = {"through", "back", "free", "full"};
 
 /* The initiators send their data in each of the three ways. */
 START_TEST(random_io_over_both_protocols_at_once_matches_a_byte_array)
 {
     const uint8_t *content = make_random_image(scratch("disk"), 6 * MIB);
     struct portal portal = portal_start(
-        text("disk cache-size=2M client-buffer=1M write-policy=%s", write_policies[_i]));
+        text("disk cache-size=2M client-buffer=1M write-policy=%s", write_policy_names[_i]));
     struct checked_client clients[5];
     for (size_t i = 0; i < 2; i++)
         clients[i] = checked_nbd_client(client_connect(portal.server, ""));
@@ -92,7 +91,7 @@ static void *count_up(void *iscsi)
 START_TEST(compare_and_write_loses_no_increment)
 {
     shell("truncate -s 1M disk");
-    struct portal portal = portal_start(text("disk write-policy=%s", write_policies[_i]));
+    struct portal portal = portal_start(text("disk write-policy=%s", write_policy_names[_i]));
     struct iscsi_context *initiators[COUNTERS];
     pthread_t threads[COUNTERS];
     for (size_t i = 0; i < COUNTERS; i++) {

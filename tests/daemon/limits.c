@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Clients that misbehave affect only themselves. */
+#include <errno.h>
 #include <stdlib.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -176,6 +177,59 @@ START_TEST(silence_and_nonsense_end_only_their_own_connections)
 }
 END_TEST
 
+/* A server that read on, or made room for what it was told of, would die of the caps. */
+#define CAPPED (UNDER_SANITIZER ? "" : "prlimit --data=100000000 --cpu=20 ")
+
+START_TEST(a_file_beyond_a_limit_is_refused_within_caps_on_memory_and_time)
+{
+    static const struct {
+        const char *preparation, *arguments, *reason;
+    } cases[] = {
+        {"true", "--config /dev/zero", "/dev/zero"},
+        {"truncate -s 1T conf", "--config conf", "conf"},
+        {"seq -f '[export %g]' 1025 > conf", "--config conf", "more than 1024 exports"},
+        {"printf '[export %0256d]' 0 > conf", "--config conf", "longer than 255 bytes"},
+        {"true", "disk cache-size=65T", "at most 64T"},
+        {"umask 077; truncate -s 1T keys", "disk tls-psk=keys", "over 1 MiB"},
+        {"mkfifo pipe", "disk tls-psk=pipe", "not a regular file"},
+    };
+    for (size_t i = 0; i < ARRAY_LENGTH(cases); i++) {
+        shell("truncate -s 1M disk; %s", cases[i].preparation);
+        struct outcome outcome =
+            try_shell("%s" XRAYD " listen-nbd=./sock %s", CAPPED, cases[i].arguments);
+        assert_contains(outcome.output, cases[i].reason);
+        ck_assert(outcome.status == 1 || outcome.status == 2);
+    }
+}
+END_TEST
+
+START_TEST(a_message_beyond_a_limit_is_refused_within_caps_on_memory_and_time)
+{
+    static const char huge_option[] = "\0\0\0\3IHAVEOPT\0\0\0\7\xff\xff\xff\xff";
+    static const uint8_t huge_login[48] = {0x43, 0x87, [5] = 0xff, 0xff, 0xff};
+    shell("truncate -s 8G disk");
+    struct server server = server_start(
+        "xrayd", "%s" XRAYD " disk threads=1 control=ctl listen-nbd=%s listen-iscsi=./iscsi",
+        CAPPED, scratch("xrayd.sock"));
+    int fd = wire_open_nbd(server);
+    wire_send_nbd_request(fd, NBD_READ, 0, UINT32_MAX);
+    ck_assert_uint_eq(wire_receive_nbd_reply(fd), EINVAL);
+    wire_send_nbd_request(fd, NBD_WRITE, 0, 200 * MIB);
+    const void *piece = test_allocate(MIB);
+    for (int i = 0; i < 200; i++)
+        wire_send(fd, piece, MIB);
+    ck_assert_uint_eq(wire_receive_nbd_reply(fd), EINVAL);
+
+    wire_send(fd = wire_connect_unix(server.socket), huge_option, sizeof huge_option - 1);
+    wire_await_end(fd);
+    wire_send(fd = wire_connect_unix(scratch("iscsi")), huge_login, sizeof huge_login);
+    wire_await_end(fd);
+    assert_contains(read_file(server.log, NULL), "over 64 KiB");
+    assert_contains(try_xrayctl(text("set policy=%070000d", 0)).output, "long");
+    server_stop(server);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("limits");
@@ -187,5 +241,7 @@ Suite *test_suite(void)
     tcase_add_test(group, a_thousand_connections_take_4_kib_each);
     tcase_add_test(group, one_connection_too_many_is_told_so);
     tcase_add_test(group, silence_and_nonsense_end_only_their_own_connections);
+    tcase_add_test(group, a_file_beyond_a_limit_is_refused_within_caps_on_memory_and_time);
+    tcase_add_test(group, a_message_beyond_a_limit_is_refused_within_caps_on_memory_and_time);
     return suite;
 }

@@ -63,8 +63,6 @@ START_TEST(an_old_client_with_simple_replies_gets_the_right_bytes)
 }
 END_TEST
 
-#define assert_nbd_fails(call, code) ck_assert((call) < 0 && nbd_get_errno() == (code))
-
 START_TEST(a_bad_request_gets_an_error_and_the_connection_goes_on)
 {
     const uint8_t *content = make_random_image(scratch("disk"), MIB);

@@ -5,7 +5,7 @@
 #include "util/endian.h"
 #include "util/random.h"
 
-enum { DISK_BYTES = MIB, BUFFER_BYTES = 64 * KIB };
+enum { DISK_BYTES = MIB, BUFFER_BYTES = 64 * KIB, STALE = 0xe5 };
 
 struct disk {
     struct rig rig;
@@ -24,11 +24,16 @@ static int run(struct scsi_nexus *nexus, const uint8_t *cdb, uint8_t *data, uint
     task.room_bytes = offered_bytes ? 0 : BUFFER_BYTES;
     task.data = data;
     memcpy(task.cdb, cdb, sizeof task.cdb);
+    memset(data, STALE, min_u64(task.room_bytes, 2 * KIB));
     scsi_task_begin(&task);
     for (enum scsi_step step; (step = scsi_task_step(&task)) != STEP_DONE;)
         if (step == STEP_REQUEST)
             request.result = volume_execute(nexus->volume, &request);
     scsi_task_end(&task);
+    static const uint8_t stale[] = {STALE, STALE, STALE, STALE, STALE, STALE};
+    if (!task.takes_data &&
+        memmem(data, min_u64(task.length, task.room_bytes), stale, sizeof stale))
+        ck_abort_msg("opcode %#x answers with what its buffer held before", cdb[0]);
     return task.status == SCSI_CHECK_CONDITION ? (int)task.sense.code : (int)task.status;
 }
 
@@ -165,6 +170,7 @@ START_TEST(random_commands_end_and_a_refused_one_changes_no_byte)
         static const uint32_t offers[] = {0, 0, 8, 24, 512, 1024, BUFFER_BYTES};
         uint8_t cdb[SCSI_CDB_BYTES];
         fill_sparsely(cdb, sizeof cdb, &random);
+        memset(disk->data, 0, 2 * KIB);
         fill_sparsely(disk->data, 40, &random);
         cdb[0] = random_next(&random);
         uint64_t changes = count_changes(disk->rig.store);

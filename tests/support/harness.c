@@ -55,6 +55,11 @@ const char *scratch(const char *name)
     return text("%s/%s", test_folder, name);
 }
 
+uint64_t test_size(uint64_t quick, uint64_t thorough)
+{
+    return getenv("XRAYD_TEST_LONG") ? thorough : quick;
+}
+
 uint64_t test_seed(void)
 {
     const char *seed = getenv("XRAYD_TEST_SEED");
@@ -166,7 +171,7 @@ static void remove_test_folder(void)
 TCase *test_group(Suite *suite, const char *name)
 {
     TCase *group = tcase_create(name);
-    tcase_set_timeout(group, TIME_LIMIT_SECONDS);
+    tcase_set_timeout(group, (double)(test_size(1, 20) * TIME_LIMIT_SECONDS));
     tcase_add_checked_fixture(group, make_test_folder, remove_test_folder);
     suite_add_tcase(suite, group);
     return group;
@@ -174,8 +179,13 @@ TCase *test_group(Suite *suite, const char *name)
 
 void add_root_test(TCase *group, const TTest *test)
 {
+    add_root_loop_test(group, test, 1);
+}
+
+void add_root_loop_test(TCase *group, const TTest *test, int count)
+{
     if (geteuid() == 0)
-        tcase_add_test(group, test);
+        tcase_add_loop_test(group, test, 0, count);
     else
         printf("ok 0 %s # SKIP needs root\n", test->name);
     fflush(stdout);

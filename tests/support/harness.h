@@ -16,6 +16,15 @@
 #define UNDER_SANITIZER 0
 #endif
 
+/* A sanitizer's library must be there before nbdkit loads the plugin. */
+#if defined(__SANITIZE_ADDRESS__)
+#define SANITIZER_PRELOAD "env LD_PRELOAD=libasan.so.8 "
+#elif defined(__SANITIZE_THREAD__)
+#define SANITIZER_PRELOAD "env LD_PRELOAD=libtsan.so.2 "
+#else
+#define SANITIZER_PRELOAD ""
+#endif
+
 Suite *test_suite(void);
 
 /* Adds a group of tests, each with a scratch folder of its own and a generous time limit. */
@@ -23,9 +32,13 @@ TCase *test_group(Suite *suite, const char *name);
 
 /* Adds a test that needs root, or reports it as skipped. */
 void add_root_test(TCase *group, const TTest *test);
+void add_root_loop_test(TCase *group, const TTest *test, int count);
 
 /* A fixed seed, unless XRAYD_TEST_SEED gives another. */
 uint64_t test_seed(void);
+
+/* How much to do: the second under `scripts/test --long`. */
+uint64_t test_size(uint64_t quick, uint64_t thorough);
 
 /* Formats text that lives until the test ends. */
 const char *text(const char *format, ...) PRINTF_LIKE(1, 2);

@@ -77,10 +77,23 @@ struct server xray_start(const char *format, ...)
     return xray_start_under("", words);
 }
 
+bool host_is_xrayd(void)
+{
+    return getenv("XRAYD_TEST_HOST");
+}
+
 struct server xray_start_under(const char *launcher, const char *arguments)
 {
-    return server_start("xray", "%s nbdkit -f -U %s " XRAY_PLUGIN " %s", launcher,
-                        scratch("xray.sock"), arguments);
+    static const char one_thread[] = "-t 1 "; /* so that nbdkit outlives a client that vanishes */
+    if (!host_is_xrayd())
+        return server_start("xray", "%s " NBDKIT " -f -U %s " XRAY_PLUGIN " %s", launcher,
+                            scratch("xray.sock"), arguments);
+    if (!strncmp(arguments, one_thread, strlen(one_thread)))
+        arguments += strlen(one_thread);
+    struct server server = server_start("xray", "%s " XRAYD " listen-nbd=%s %s", launcher,
+                                        scratch("xray.sock"), arguments);
+    wait_until(strstr(read_file(server.log, NULL), "serving nbd"));
+    return server;
 }
 
 struct server xrayd_start(const char *format, ...)
@@ -161,4 +174,12 @@ void client_close(struct nbd_handle *client)
 {
     assert_nbd(nbd_shutdown(client, 0));
     nbd_close(client);
+}
+
+int client_await(struct nbd_handle *client, int64_t cookie)
+{
+    int result;
+    while (!(result = nbd_aio_command_completed(client, cookie)))
+        assert_nbd(nbd_poll(client, -1));
+    return result;
 }

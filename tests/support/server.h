@@ -3,11 +3,13 @@
 #pragma once
 
 #include <libnbd.h>
+#include <stdbool.h>
 #include <sys/types.h>
 
 #include "support/harness.h"
 
 #define XRAY_PLUGIN BUILD_FOLDER "/plugins/xray/nbdkit-xray-plugin.so"
+#define NBDKIT SANITIZER_PRELOAD "nbdkit"
 #define XRAYD BUILD_FOLDER "/daemon/xrayd"
 #define DENY_CALL BUILD_FOLDER "/tests/system/deny-call"
 #define XRAYCTL BUILD_FOLDER "/cli/xrayctl"
@@ -24,6 +26,9 @@ struct server server_start(const char *name, const char *format, ...) PRINTF_LIK
 
 /* nbdkit with these arguments, as the server NAME. */
 struct server nbdkit_start(const char *name, const char *format, ...) PRINTF_LIKE(2, 3);
+
+/* Some programs run twice: with XRAYD_TEST_HOST=xrayd, the next two start that instead. */
+bool host_is_xrayd(void);
 
 /* nbdkit with the plugin and these arguments, as the server "xray". */
 struct server xray_start(const char *format, ...) PRINTF_LIKE(1, 2);
@@ -53,7 +58,11 @@ uint64_t statistic_count(const char *path);
 struct nbd_handle *client_connect(struct server server, const char *export_name);
 void client_close(struct nbd_handle *client);
 
+/* Waits for an asynchronous command. Negative if it failed. */
+int client_await(struct nbd_handle *client, int64_t cookie);
+
 #define assert_nbd(call) ck_assert_msg((call) >= 0, "%s: %s", #call, nbd_get_error())
+#define assert_nbd_fails(call, code) ck_assert((call) < 0 && nbd_get_errno() == (code))
 
 /* Polls until the condition holds; the test's time limit bounds the wait. */
 #define wait_until(condition)                                                                      \

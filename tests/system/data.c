@@ -48,8 +48,7 @@ START_TEST(a_stalled_write_of_a_client_that_left_does_not_outlive_a_newer_one)
     int64_t cookie = nbd_aio_pwrite(second, newer, PAGE_BYTES, 0, NBD_NULL_COMPLETION, 0);
     assert_nbd(nbd_poll(second, 50));
     tell_pause_filter('r');
-    while (nbd_aio_command_completed(second, (uint64_t)cookie) == 0)
-        assert_nbd(nbd_poll(second, -1));
+    assert_nbd(client_await(second, cookie));
 
     client_expect(second, newer, 0, PAGE_BYTES);
     assert_same_bytes(read_file(scratch("disk"), NULL), newer, PAGE_BYTES, 0);

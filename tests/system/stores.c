@@ -1,9 +1,6 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Each kind of backing store, what it may refuse, and who else may hold it. */
-#include <errno.h>
 #include <fcntl.h>
-#include <signal.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #include "support/checker.h"
@@ -23,7 +20,9 @@ static const char *attach_loop(const char *options)
 
 static const char *refusal(const char *arguments)
 {
-    struct outcome outcome = try_shell("nbdkit -U - " XRAY_PLUGIN " %s --run true", arguments);
+    struct outcome outcome =
+        host_is_xrayd() ? try_shell(XRAYD " listen-nbd=./refused %s", arguments)
+                        : try_shell(NBDKIT " -U - " XRAY_PLUGIN " %s --run true", arguments);
     ck_assert_int_eq(outcome.status, 1);
     return outcome.output;
 }
@@ -79,6 +78,19 @@ START_TEST(a_device_with_large_sectors_takes_any_bytes)
 }
 END_TEST
 
+START_TEST(a_disk_partitioned_in_small_sectors_is_understood_on_large_ones)
+{
+    shell("truncate -s 32M disk; echo 2049,40000 | sfdisk -q disk;"
+          "mke2fs -qF -t ext4 -E offset=%d disk 16M",
+          2049 * 512);
+    struct server server = xray_start("%s control=ctl", attach_loop("--sector-size 4096"));
+    shell("nbdcopy '%s' copy && cmp copy disk", server.uri);
+    wait_until(strstr(statistic("exports.0.snoop.file_systems"), "ext4"));
+    ck_assert_uint_eq(statistic_count("exports.0.snoop.file_systems.0.offset_bytes"), 1049088);
+    server_stop(server);
+}
+END_TEST
+
 START_TEST(trimming_a_device_frees_space)
 {
     shell("truncate -s 10G disk");
@@ -109,25 +121,6 @@ START_TEST(an_nbd_store_is_used_within_its_limits)
     ck_assert_str_eq(shell("nbdcopy '%s' - | cmp - disk", server.uri), "");
     server_stop(server);
     server_stop(store);
-}
-END_TEST
-
-START_TEST(a_lost_nbd_store_gives_errors_and_not_a_hang)
-{
-    const uint8_t *content = make_random_image(scratch("disk"), MIB);
-    struct server store = nbdkit_start("store", "file disk");
-    struct server server = xray_start("'backing=%s'", store.uri);
-    struct nbd_handle *client = client_connect(server, "");
-    client_expect(client, content, 0, PAGE_BYTES);
-    ck_assert(kill(store.pid, SIGKILL) == 0 && waitpid(store.pid, NULL, 0) > 0);
-
-    char byte;
-    ck_assert(nbd_pread(client, &byte, 1, MIB - 1, 0) < 0 && nbd_get_errno() == EIO);
-    ck_assert(nbd_flush(client, 0) < 0 && nbd_get_errno() == EIO);
-    client_expect(client, content, 0, PAGE_BYTES);
-    client_close(client);
-    server_stop(server);
-    assert_said_once(server, "lost the connection");
 }
 END_TEST
 
@@ -197,9 +190,9 @@ Suite *test_suite(void)
     tcase_add_loop_test(group, without_io_uring_it_serves_and_says_so_once, 0, 3);
     add_root_test(group, without_o_direct_it_serves_and_says_so_once);
     add_root_test(group, a_device_with_large_sectors_takes_any_bytes);
+    add_root_test(group, a_disk_partitioned_in_small_sectors_is_understood_on_large_ones);
     add_root_test(group, trimming_a_device_frees_space);
     tcase_add_loop_test(group, an_nbd_store_is_used_within_its_limits, 0, 3);
-    tcase_add_test(group, a_lost_nbd_store_gives_errors_and_not_a_hang);
     tcase_add_test(group, a_file_in_use_is_refused);
     add_root_test(group, a_store_that_this_host_has_mounted_is_refused);
     tcase_add_test(group, what_is_no_store_is_refused_with_the_reason);

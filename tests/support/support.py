@@ -1,12 +1,22 @@
 # SPDX-License-Identifier: BSD-3-Clause
 """Runs a file's tests, each in a scratch folder of its own, and reports them in TAP."""
 
+import os
 import sys
 import traceback
 from collections.abc import Callable
 from pathlib import Path
 
 from kit.host import Unavailable, enter_private_network, run, scratch
+
+
+def sized(quick: int, thorough: int) -> int:
+    """How much to do: the second under `scripts/test --long`."""
+    return thorough if "XRAYD_TEST_LONG" in os.environ else quick
+
+
+def seed() -> int:
+    return int(os.environ.get("XRAYD_TEST_SEED", 1))
 
 
 def assert_equal(actual: object, expected: object) -> None:

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
-#include "config/unicode.h"
+#include "util/unicode.h"
 
 #include <string.h>
 
