@@ -14,6 +14,9 @@
 #include "task.h"
 #include "util/clock.h"
 
+/* How long replies wait in the cache's own pages for a client to take them. */
+#define PATIENCE_SECONDS 0.02
+
 static void log_about(const struct connection *connection, const char *verdict, const char *format,
                       va_list arguments) PRINTF_LIKE(3, 0);
 
@@ -112,6 +115,15 @@ static void on_deadline(struct ev_loop *ev, ev_timer *timer, int events)
                     "its handshake took longer than handshake-timeout");
 }
 
+static void on_patience_over(struct ev_loop *ev, ev_timer *timer, int events)
+{
+    struct connection *connection = CONTAINER_OF(timer, struct connection, patience);
+    ev_timer_stop(ev, timer);
+    stream_return_borrowed(&connection->stream);
+    if (connection->stream.broken)
+        connection_wake(connection);
+}
+
 struct connection *connection_create(struct loop *loop, const struct protocol *protocol, int fd,
                                      const struct sockaddr_storage *peer)
 {
@@ -132,6 +144,7 @@ struct connection *connection_create(struct loop *loop, const struct protocol *p
     ev_io_init(&connection->writer, on_writable, fd, EV_WRITE);
     ev_timer_init(&connection->deadline, on_deadline,
                   (double)connection->rules->config.server.handshake_ns / SECOND, 0);
+    ev_timer_init(&connection->patience, on_patience_over, 0, PATIENCE_SECONDS);
     loop->connection_count++;
     return connection;
 }
@@ -159,6 +172,7 @@ static void close_socket(struct connection *connection)
     ev_io_stop(connection->loop->ev, &connection->reader);
     ev_io_stop(connection->loop->ev, &connection->writer);
     ev_timer_stop(connection->loop->ev, &connection->deadline);
+    ev_timer_stop(connection->loop->ev, &connection->patience);
     if (connection->stream.fd >= 0)
         stream_close(&connection->stream);
 }
@@ -213,6 +227,8 @@ void connection_serve(struct connection *connection)
     } else {
         watch(connection, &connection->reader, input_is_wanted(connection));
         watch(connection, &connection->writer, stream->backlog_bytes);
+        if (stream->backlog_bytes && !ev_is_active(&connection->patience))
+            ev_timer_again(connection->loop->ev, &connection->patience);
     }
     if (connection->state == CONNECTION_CLOSED && !connection->submitted_tasks)
         destroy(connection);

@@ -49,7 +49,7 @@ struct connection {
     bool admitted;
     bool readable;
     ev_io reader, writer;
-    ev_timer deadline;
+    ev_timer deadline, patience;
 
     /* Input that was read but not used. */
     uint8_t *stash;

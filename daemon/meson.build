@@ -1,8 +1,8 @@
 gnutls = dependency('gnutls', version: '>= 3.6.5')
 
 daemon_sources = files(
-  'access.c', 'connection.c', 'credentials.c', 'input.c', 'listeners.c', 'loop.c', 'protocol.c',
-  'rules.c', 'secret.c', 'server.c', 'service.c', 'stream.c', 'task.c')
+  'access.c', 'connection.c', 'credentials.c', 'hit.c', 'input.c', 'listeners.c', 'loop.c',
+  'protocol.c', 'rules.c', 'secret.c', 'server.c', 'service.c', 'stream.c', 'task.c')
 subdir('nbd')
 subdir('iscsi')
 subdir('scsi')

@@ -5,7 +5,7 @@
  *     service.c  rules.c                what the threads share, and what a reload replaces
  *     loop.c                            a thread that serves connections
  *     connection.c  input.c  stream.c   one connection's turn, and its bytes
- *     access.c  task.c                  its way to an export, and its requests there
+ *     access.c  task.c  hit.c           its way to an export, and its requests there
  *     protocol.c                        the table of protocols, each of which has a folder
  */
 #pragma once

@@ -62,11 +62,15 @@ static void add_chunk(struct stream *stream, const struct iovec *parts, size_t c
     stream->backlog_bytes += bytes;
 }
 
-static void drop_first_chunk(struct stream *stream)
+static void free_chunk(struct chunk *chunk)
 {
-    struct chunk *chunk = CONTAINER_OF(list_shift(&stream->backlog), struct chunk, link);
     shared_buffer_release(chunk->buffer);
     free(chunk);
+}
+
+static void drop_first_chunk(struct stream *stream)
+{
+    free_chunk(CONTAINER_OF(list_shift(&stream->backlog), struct chunk, link));
 }
 
 static void send_or_keep(struct stream *stream, struct iovec *parts,
@@ -93,6 +97,22 @@ void stream_send_backlog(struct stream *stream)
     stream->backlog_bytes -= sent;
     while (sent && advance(&CONTAINER_OF(stream->backlog.next, struct chunk, link)->unsent, &sent))
         drop_first_chunk(stream);
+}
+
+void stream_return_borrowed(struct stream *stream)
+{
+    struct list former;
+    list_init(&former);
+    list_splice(&former, &stream->backlog);
+    for (struct chunk *chunk; (chunk = list_pop(&former, struct chunk, link));) {
+        if (!chunk->buffer || !chunk->buffer->is_borrowed) {
+            list_append(&stream->backlog, &chunk->link);
+            continue;
+        }
+        stream->backlog_bytes -= chunk->unsent.iov_len;
+        add_chunk(stream, &chunk->unsent, 1, NULL);
+        free_chunk(chunk);
+    }
 }
 
 /* GnuTLS is never told to try again, so it has no half-sent record to resume. */

@@ -16,6 +16,7 @@
 struct shared_buffer {
     size_t holders;
     void (*dispose)(struct shared_buffer *buffer);
+    bool is_borrowed; /* it must not wait long for a client */
 };
 
 static inline void shared_buffer_release(struct shared_buffer *buffer)
@@ -60,6 +61,9 @@ void stream_write(struct stream *stream, const void *bytes, size_t length,
 /* The first sends the batch. The second is for when a stream with a backlog is writable again. */
 void stream_flush(struct stream *stream);
 void stream_send_backlog(struct stream *stream);
+
+/* Replaces what the backlog has borrowed with copies. */
+void stream_return_borrowed(struct stream *stream);
 
 /* All that is read and written from now on goes through TLS. False if memory is out. */
 bool stream_start_tls(struct stream *stream, struct credentials *credentials);

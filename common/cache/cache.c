@@ -6,6 +6,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "util/memory.h"
+
 enum {
     MIN_BUCKET_BITS = 6,
     EVACUATION_BUCKETS = 256, /* about a megabyte of copying under the owner's lock */
@@ -56,6 +58,7 @@ static void resize_index(struct cache *cache, unsigned bits)
     struct frame **buckets = calloc((size_t)1 << bits, sizeof(struct frame *));
     if (!buckets)
         return;
+    memory_prefer_huge_pages(buckets, sizeof(struct frame *) << bits);
     size_t old_count = old ? bucket_count(cache) : 0;
     cache->buckets = buckets;
     cache->bucket_bits = bits;
@@ -116,6 +119,20 @@ void cache_set_budget(struct cache *cache, uint64_t pages, uint64_t transit_page
 struct frame *cache_find(const struct cache *cache, uint64_t page)
 {
     return *slot_of(cache, page);
+}
+
+void cache_foresee(const struct cache *cache, const uint64_t *pages, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        __builtin_prefetch(bucket_of(cache, pages[i]));
+    for (size_t i = 0; i < count; i++)
+        __builtin_prefetch(*bucket_of(cache, pages[i]));
+    for (size_t i = 0; i < count; i++) {
+        const struct frame *first = *bucket_of(cache, pages[i]);
+        if (first)
+            __builtin_prefetch(first->page == pages[i] ? (const void *)first->data
+                                                       : first->next_in_bucket);
+    }
 }
 
 /* The caller moves it to another list. Returns whether it was awaited. */

@@ -42,6 +42,9 @@ void cache_set_budget(struct cache *cache, uint64_t pages, uint64_t transit_page
 
 struct frame *cache_find(const struct cache *cache, uint64_t page);
 
+/* Has the processor fetch what finding these pages will need, all at once. */
+void cache_foresee(const struct cache *cache, const uint64_t *pages, size_t count);
+
 /* Notes a client's read of a resident frame, which hint number `hint` reports. */
 void cache_touch(struct cache *cache, struct frame *frame, uint64_t hint);
 

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <sys/mman.h>
 
+#include "util/memory.h"
 #include "util/thread.h"
 
 #define SLAB_BYTES (2 * MIB)
@@ -55,6 +56,7 @@ static void add_slab(struct pool *pool)
     struct slab *slab = map_aligned();
     if (!slab)
         return;
+    memory_prefer_huge_pages(slab, SLAB_BYTES);
     list_init(&slab->free);
     for (size_t i = 0; i < SLAB_FRAMES; i++) {
         slab->frames[i].data = (uint8_t *)slab + HEADER_BYTES + i * PAGE_BYTES;

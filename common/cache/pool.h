@@ -14,16 +14,17 @@
 
 /* All but `data` belongs to the cache that took the frame. */
 struct frame {
-    struct list link;
+    _Alignas(64) struct list link; /* one line of the processor's cache for each */
     struct frame *next_in_bucket;
     uint8_t *data; /* PAGE_BYTES, aligned for O_DIRECT */
     uint64_t page;
     uint64_t last_hint; /* the hint that reports its latest use; if awaited, when it came */
     uint32_t pins;
-    bool resident; /* in the index */
-    bool kept;     /* claimed by the policy */
-    bool placed;   /* fetched by placement, and not read since */
-    bool awaited;  /* read ahead, and not read since */
+    bool resident;          /* in the index */
+    bool kept;              /* claimed by the policy */
+    bool placed;            /* fetched by placement, and not read since */
+    bool awaited;           /* read ahead, and not read since */
+    uint8_t reported_reads; /* that the policy has heard of; it stops counting at a few */
 };
 
 struct pool;

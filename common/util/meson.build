@@ -1,1 +1,2 @@
-engine_sources += files('crc32c.c', 'error.c', 'histogram.c', 'log.c', 'thread.c', 'unicode.c')
+engine_sources += files(
+  'crc32c.c', 'error.c', 'histogram.c', 'log.c', 'memory.c', 'thread.c', 'unicode.c')

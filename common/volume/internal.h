@@ -2,6 +2,7 @@
 /* What the files of this folder share.
  *
  *     request.c   checks a request, and completes it
+ *     hit.c       reads that the cache can answer
  *     job.c       runs the parts of requests that need the store
  *     read.c  write_*.c  space.c  flush.c   one kind of work each
  *     writeback.c  the dirty limit, and when dirty pages are written
@@ -47,6 +48,8 @@ struct volume {
     struct list completed;   /* requests whose hosts are yet to hear */
     size_t active_requests;  /* the clients' that were not hits */
     uint64_t quiet_since_ns; /* when that was last above 0 */
+    uint64_t calm_pages;     /* hit since a read last missed */
+    uint64_t report_debt_ns; /* the time by which the calm hits reported are paid for */
     pthread_cond_t quiet;
     uint64_t next_error_log_ns;
     struct traffic_counters traffic;
@@ -68,6 +71,9 @@ void volume_retire(struct volume *volume, struct page_run run, enum bypass reaso
 
 /* Counts a store's I/O, and logs a failure. Returns its result as a client may see it. */
 int volume_note_io(struct volume *volume, const struct backing_io *io);
+
+/* The one place that doubts a request. It also decides whether it bypasses the cache. */
+int request_check(const struct volume *volume, struct request *request);
 
 /* Queues the jobs of a client's request. */
 void request_start(struct volume *volume, struct request *request);

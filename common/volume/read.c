@@ -3,81 +3,22 @@
 
 #include <string.h>
 
-#include "util/clock.h"
-
-/* Up to here, copying costs less than taking the lock a second time. */
-enum { MAX_PAGES_COPIED_LOCKED = 2 };
-
-static void copy_out(const struct request *request, const struct frame *frame, uint64_t page)
+void read_copy_out(const struct request *request, const struct frame *frame, uint64_t page)
 {
     struct page_part part = page_part(page, request->offset, request->length);
     memcpy((char *)request->into + part.in_range, frame->data + part.in_page, part.length);
 }
 
-static void copy_hit(struct volume *volume, const struct request *request, struct frame **frames,
-                     struct page_run run)
-{
-    bool unlock = run.count > MAX_PAGES_COPIED_LOCKED;
-    for (size_t i = 0; i < run.count; i++)
-        cache_pin(frames[i]);
-    if (unlock)
-        pthread_mutex_unlock(&volume->lock);
-    for (size_t i = 0; i < run.count; i++)
-        copy_out(request, frames[i], run.first + i);
-    if (unlock)
-        pthread_mutex_lock(&volume->lock);
-    for (size_t i = 0; i < run.count; i++)
-        cache_unpin(volume->cache, frames[i]);
-}
-
-static bool has_wanted_bytes(const struct dirty_page *dirty, const struct request *request)
+bool read_is_covered_by(const struct request *request, const struct dirty_page *dirty)
 {
     struct page_part part = page_part(dirty->page, request->offset, request->length);
     return dirty->is_complete || dirty_covers(dirty, part_range(part));
 }
 
-static struct frame *find_frame(struct volume *volume, const struct request *request, uint64_t page)
-{
-    struct frame *frame = cache_find(volume->cache, page);
-    const struct dirty_page *dirty = frame ? NULL : dirty_find(&volume->writeback.dirty, page);
-    return dirty && has_wanted_bytes(dirty, request) ? dirty->frame : frame;
-}
-
-/* A hit takes no range lock. While a write is in flight, the old bytes are still a right answer. */
-bool read_if_hit(struct volume *volume, struct request *request)
-{
-    struct page_run run = pages_touched(request->offset, request->length);
-    struct frame *frames[JOB_MAX_PAGES];
-    if (run.count > JOB_MAX_PAGES)
-        return false;
-    for (size_t i = 0; i < run.count; i++) {
-        frames[i] = find_frame(volume, request, run.first + i);
-        if (!frames[i])
-            return false;
-    }
-
-    struct hint hint = {
-        .kind = HINT_READ,
-        .offset = request->offset,
-        .length = request->length,
-        .request_bytes = request->length,
-        .start_ns = request->start_ns,
-        .end_ns = request->start_ns,
-    };
-    uint64_t serial = hints_post(&volume->hints, &hint);
-    for (size_t i = 0; i < run.count; i++)
-        if (frames[i]->resident)
-            cache_touch(volume->cache, frames[i], serial);
-    volume->traffic.hit_pages += run.count;
-    copy_hit(volume, request, frames, run);
-    request_count(volume, request, clock_now_ns());
-    return true;
-}
-
 static bool lacks_wanted_bytes(const struct job *job, size_t index)
 {
     const struct slot *slot = &job->slots[index];
-    return !slot->cached && !(slot->dirty && has_wanted_bytes(slot->dirty, job->request));
+    return !slot->cached && !(slot->dirty && read_is_covered_by(job->request, slot->dirty));
 }
 
 static int gather_read(struct job *job)
@@ -102,8 +43,8 @@ static void deliver(struct job *job)
     job_overlay_dirty(job);
     for (size_t i = 0; i < job->claim.run.count; i++) {
         const struct slot *slot = &job->slots[i];
-        copy_out(job->request, slot->fresh ? slot->fresh : slot_known_frame(slot),
-                 job->claim.run.first + i);
+        read_copy_out(job->request, slot->fresh ? slot->fresh : slot_known_frame(slot),
+                      job->claim.run.first + i);
     }
 }
 
@@ -129,6 +70,7 @@ static void settle_read(struct job *job)
 
     /* Waiting for another's fill is a miss too. */
     uint64_t missed = max_u64(job->absent_pages, count_fetched(job));
+    volume->calm_pages = 0;
     volume->traffic.missed_pages += missed;
     volume->traffic.hit_pages += job->claim.run.count - missed;
 
@@ -144,6 +86,8 @@ static void settle_read(struct job *job)
             cache_install(volume->cache, slot->fresh, job->claim.run.first + i, serial);
         else if (slot->cached && slot->cached->resident)
             cache_touch(volume->cache, slot->cached, serial);
+        if (slot->fresh)
+            slot->fresh->reported_reads = 1;
     }
 }
 

@@ -4,8 +4,11 @@
 
 #include "volume/job.h"
 
-/* Serves a read whose pages are all resident. It may drop the lock meanwhile, but only if true. */
-bool read_if_hit(struct volume *volume, struct request *request);
+/* Copies the part of a page that the request wants. */
+void read_copy_out(const struct request *request, const struct frame *frame, uint64_t page);
+
+/* Whether all that the request wants of that page is known. */
+bool read_is_covered_by(const struct request *request, const struct dirty_page *dirty);
 
 extern const struct job_plan read_plan;
 extern const struct job_plan prefetch_plan;

@@ -3,6 +3,7 @@
 #include <semaphore.h>
 
 #include "util/clock.h"
+#include "volume/hit.h"
 #include "volume/read.h"
 #include "volume/space.h"
 #include "volume/write.h"
@@ -13,10 +14,10 @@ static bool changes_data(const struct request *request)
            request->type == REQUEST_TRIM;
 }
 
-/* The one place that doubts a request. */
-static int check(const struct volume *volume, const struct request *request)
+int request_check(const struct volume *volume, struct request *request)
 {
-    uint64_t bytes = volume->backing->bytes;
+    uint64_t bytes = volume->backing->bytes, bypass_bytes = volume->tuning.bypass_bytes;
+    request->bypasses = bypass_bytes && request->length >= bypass_bytes;
     if (changes_data(request) && volume->backing->read_only)
         return -EROFS;
     if (request->offset > bytes || request->length > bytes - request->offset)
@@ -115,17 +116,13 @@ void request_start(struct volume *volume, struct request *request)
 /* True if the request is complete. */
 static bool take(struct volume *volume, struct request *request)
 {
-    uint64_t bypass_bytes = volume->tuning.bypass_bytes;
-    request->bypasses = bypass_bytes && request->length >= bypass_bytes;
-    request->result = check(volume, request);
+    request->result = request_check(volume, request);
     if (request->result) {
         request_count(volume, request, request->start_ns);
         return true;
     }
-    if (request->type == REQUEST_READ && request->length && read_if_hit(volume, request)) {
-        ahead_saw_read(volume, request, true);
+    if (request->type == REQUEST_READ && hit_copy(volume, request))
         return true;
-    }
     volume->active_requests++;
     if (changes_data(request))
         writeback_admit(volume, request);

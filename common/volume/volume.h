@@ -66,5 +66,16 @@ void volume_evacuate(struct volume *volume);
 /* True if the request is complete, and `done` will not be called. */
 bool volume_submit(struct volume *volume, struct request *request);
 
+enum { VOLUME_MAX_LENT_PAGES = 512 };
+
+/* Serves a read without a copy, if it hits: a frame for each page that it touches. Their bytes stay
+ * as they are until they are taken back, which must be soon: an evicted one takes up room for
+ * misses. */
+bool volume_lend(struct volume *volume, uint64_t offset, uint64_t length, struct frame **frames);
+void volume_take_back(struct volume *volume, struct frame **frames, size_t count);
+
+/* Reads of these pages are about to come. It changes nothing but their speed. */
+void volume_foresee(struct volume *volume, const uint64_t *pages, size_t count);
+
 /* Submits, waits, and returns the result. It sets `done` itself. */
 int volume_execute(struct volume *volume, const struct request *request);

@@ -15,6 +15,7 @@ struct nbd_client {
     bool wants_allocation;
 
     uint64_t export_bytes; /* as it was told; the export may have grown since */
+    size_t foreseen_reads;
 
     /* The request whose payload is on the way: its task, or else why it has none. */
     struct nbd_task *arriving;

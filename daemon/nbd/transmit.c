@@ -2,6 +2,7 @@
 /* Requests and replies. Each reply is one piece: a simple one, or a single chunk. */
 #include <errno.h>
 
+#include "hit.h"
 #include "nbd/client.h"
 #include "task.h"
 #include "util/endian.h"
@@ -12,6 +13,7 @@ enum {
     CHUNK_HEADER_BYTES = 20,
     HEADROOM = 32, /* before a task's data, so that its reply's header can go with it */
     MAX_EXTENTS = 1024,
+    MAX_FORESEEN_READS = 32,
 };
 
 struct nbd_request {
@@ -91,18 +93,33 @@ static void reply(struct nbd_client *client, uint64_t cookie, int result)
     connection_send(&client->connection, bytes, length);
 }
 
+/* Writes it so that it ends at `end`, and returns its start. */
+static uint8_t *put_data_header(const struct nbd_client *client, uint8_t *end, uint64_t cookie,
+                                uint64_t offset, uint32_t length)
+{
+    if (!client->is_structured) {
+        put_simple(end - SIMPLE_REPLY_BYTES, cookie, 0);
+        return end - SIMPLE_REPLY_BYTES;
+    }
+    put_chunk(end - 8 - CHUNK_HEADER_BYTES, cookie, NBD_CHUNK_DATA, 8 + length);
+    store_be64(end - 8, offset);
+    return end - 8 - CHUNK_HEADER_BYTES;
+}
+
 static void reply_with_data(const struct nbd_client *client, struct nbd_task *own)
 {
     const struct request *request = &own->task.request;
-    size_t header_bytes = client->is_structured ? CHUNK_HEADER_BYTES + 8 : SIMPLE_REPLY_BYTES;
-    uint8_t *header = own->task.data + HEADROOM - header_bytes;
-    if (client->is_structured) {
-        put_chunk(header, own->cookie, NBD_CHUNK_DATA, 8 + request->length);
-        store_be64(header + CHUNK_HEADER_BYTES, request->offset);
-    } else {
-        put_simple(header, own->cookie, 0);
-    }
-    task_send(&own->task, header, header_bytes + request->length);
+    uint8_t *data = request->into;
+    uint8_t *header = put_data_header(client, data, own->cookie, request->offset, request->length);
+    task_send(&own->task, header, data - header + request->length);
+}
+
+static bool reply_if_hit(struct nbd_client *client, const struct nbd_request *request)
+{
+    uint8_t room[HEADROOM], *end = room + sizeof room;
+    uint8_t *header =
+        put_data_header(client, end, request->cookie, request->offset, request->length);
+    return hit_send(&client->connection, header, end - header, request->offset, request->length);
 }
 
 static void reply_with_extents(struct nbd_client *client, const struct nbd_task *own)
@@ -197,12 +214,31 @@ static void on_whole_request(struct connection *connection)
         reply(client, client->refused.cookie, client->refused.failure);
 }
 
+static struct nbd_request parse(const uint8_t *bytes)
+{
+    return (struct nbd_request){load_be16(bytes + 4), load_be16(bytes + 6), load_be64(bytes + 8),
+                                load_be64(bytes + 16), load_be32(bytes + 24)};
+}
+
+/* Finding a page is mostly waiting for memory, which several reads can do together. */
+static void look_ahead(struct nbd_client *client, const uint8_t *bytes, size_t length)
+{
+    if (client->foreseen_reads && --client->foreseen_reads)
+        return;
+    uint64_t pages[MAX_FORESEEN_READS];
+    size_t count = 0, most = min_u64(length / REQUEST_BYTES, MAX_FORESEEN_READS);
+    for (; count < most && parse(bytes).command == NBD_READ; bytes += REQUEST_BYTES)
+        pages[count++] = parse(bytes).offset / PAGE_BYTES;
+    if (count > 1)
+        volume_foresee(client->connection.volume, pages, count);
+    client->foreseen_reads = count;
+}
+
 size_t transmit_request(struct nbd_client *client, const uint8_t *bytes, size_t length)
 {
     if (length < REQUEST_BYTES)
         return 0;
-    struct nbd_request request = {load_be16(bytes + 4), load_be16(bytes + 6), load_be64(bytes + 8),
-                                  load_be64(bytes + 16), load_be32(bytes + 24)};
+    struct nbd_request request = parse(bytes);
     if (load_be32(bytes) != NBD_REQUEST_MAGIC) {
         connection_drop(&client->connection, "it sent something that is no request");
         return REQUEST_BYTES;
@@ -212,7 +248,10 @@ size_t transmit_request(struct nbd_client *client, const uint8_t *bytes, size_t 
         return REQUEST_BYTES;
     }
 
+    look_ahead(client, bytes, length);
     int failure = check(client, &request);
+    if (!failure && request.command == NBD_READ && reply_if_hit(client, &request))
+        return REQUEST_BYTES;
     struct nbd_task *own = failure ? NULL : create_task(client, &request);
     if (!own)
         client->refused = (struct refusal){request.cookie, failure ? failure : -ENOMEM};

@@ -1,0 +1,9 @@
+/* SPDX-License-Identifier: BSD-3-Clause */
+/* Reads that the cache can answer at once. A hit takes no range lock: while a write is in flight,
+ * the old bytes are still a right answer. */
+#pragma once
+
+#include "volume/internal.h"
+
+/* Under the lock, which it may release for a while. False, with nothing done, for a miss. */
+bool hit_copy(struct volume *volume, struct request *request);
