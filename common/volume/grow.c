@@ -33,7 +33,7 @@ static void start_growth(struct volume *volume, uint64_t bytes)
     volume->growth.bytes = bytes;
     *request = (struct request){.type = REQUEST_WRITE, .done = on_done};
     jobs_begin(request);
-    jobs_add(volume, request, &clean_first_plan, end - tail, tail);
+    jobs_add(volume, request, &write_back_plan, end - tail, tail);
     jobs_add(volume, request, &plan, end, 1);
     jobs_end(volume, request, true);
 }

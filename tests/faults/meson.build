@@ -13,7 +13,7 @@ if get_option('b_sanitize') != 'thread'
       'ledger.c', 'sabotage.c', 'scheduler.c', 'simulation.c', 'starve.c', 'store.c', 'world.c',
       dependencies: harness,
       link_args: starve_args + ['-Wl,--wrap=' + ',--wrap='.join(scheduled + sabotaged)]),
-    suite: 'faults', timeout: 600)
+    suite: ['faults', 'asan'], timeout: 600)
 endif
 
 starved_hosts = [

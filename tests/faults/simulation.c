@@ -69,9 +69,12 @@ START_TEST(it_catches_an_engine_that_is_broken_on_purpose)
     struct tally tally = {0};
     sabotage = _i;
     for (uint64_t run = 0; run < 20; run++) {
-        const char *failure = world_run(scenario_of(4 * (test_seed() + run)), &tally);
+        /* A fill that races with a dirty page would crash before it could be caught. */
+        struct scenario scenario = {test_seed() + run, REQUESTS,
+                                    .only_writes_through = _i == SABOTAGE_FILL_GUARD};
+        const char *failure = world_run(scenario, &tally);
         if (failure) {
-            assert_contains(failure, _i == SABOTAGE_FLUSH_ORDER ? "after a cut" : "");
+            assert_contains(failure, _i == SABOTAGE_FLUSH_ORDER ? "after a cut" : "stale bytes");
             _exit(CAUGHT);
         }
     }

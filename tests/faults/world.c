@@ -128,7 +128,8 @@ static struct tuning choose_tuning(void)
     tuning.placement.min_use_percent = 0;
     tuning.readahead.mode = scheduler_random(3);
     tuning.bypass_bytes = one_in(4) ? 8 * KIB : 0;
-    tuning.write.policy = scheduler_random(WRITE_FULL + 1);
+    if (!world.scenario.only_writes_through)
+        tuning.write.policy = scheduler_random(WRITE_FULL + 1);
     tuning.write.allocate = !one_in(4);
     tuning.write.unit_bytes = PAGE_BYTES << scheduler_random(5);
     tuning.write.max_age_ns = MILLISECOND << scheduler_random(12);

@@ -3,6 +3,7 @@
  * changing the settings, and a store that misbehaves. */
 #pragma once
 
+#include <stdbool.h>
 #include <stdint.h>
 
 struct scenario {
@@ -10,6 +11,7 @@ struct scenario {
     uint64_t requests;
     uint64_t failure_odds;                     /* of a call of the store; 0 for none */
     uint64_t failing_call, failing_allocation; /* counted from 1; 0 for none */
+    bool only_writes_through;
 };
 
 struct tally {

@@ -2,5 +2,5 @@ model = static_library('model', 'model.c', dependencies: harness)
 
 foreach name : ['contract', 'history', 'mq', 'papers', 'placer', 'xray']
   test(name, executable(name, name + '.c', dependencies: harness, link_with: model),
-    suite: 'policy', timeout: 600)
+    suite: ['policy', 'asan'], timeout: 600)
 endforeach

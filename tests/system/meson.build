@@ -1,10 +1,13 @@
 deny_call = executable('deny-call', 'deny_call.c', dependencies: dependency('libseccomp'))
 
+sanitized = ['data-nbdkit', 'data-xrayd', 'failures-xrayd', 'soak-xrayd']
+
 foreach name : ['data', 'failures', 'isolation', 'plugin', 'soak', 'stores']
   program = executable(name, name + '.c', dependencies: harness)
   foreach host, env : name == 'plugin' ? {'nbdkit': {}} : hosts
     test(name + '-' + host, program, env: env,
-      depends: [plugin, xrayd, xrayctl, deny_call], suite: 'system', timeout: 600)
+      depends: [plugin, xrayd, xrayctl, deny_call], timeout: 600,
+      suite: ['system'] + (sanitized.contains(name + '-' + host) ? ['asan', 'tsan'] : []))
   endforeach
 endforeach
 
