@@ -229,6 +229,7 @@ static void note_loss(struct nbd_store *store)
     store->synced_changes = store->changes;
     store->is_stopping = store->has_told_why = false;
     nbd_link_close(&store->link);
+    list_splice(&store->sent, &store->answered); /* saying goodbye may have failed some */
     for (struct command *command; (command = list_pop(&store->sent, struct command, link));)
         start_over(store, command);
     list_for_each(at, &store->waiting)

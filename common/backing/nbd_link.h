@@ -16,7 +16,7 @@ struct nbd_link {
 /* It blocks for the handshake, which has a time limit. A failure leaves the link closed. */
 int nbd_link_open(struct nbd_link *link, const char *uri, struct error *error);
 
-/* Commands in flight get no answer. */
+/* Commands in flight fail, or get no answer. */
 void nbd_link_close(struct nbd_link *link);
 
 /* That of this thread's last call of libnbd. */

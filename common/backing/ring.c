@@ -28,6 +28,7 @@ struct ring {
     /* The thread's own. */
     struct io_uring uring;
     struct list backlog;
+    struct list submitted; /* so that not only the kernel knows of them */
     unsigned in_flight;
     bool listening;
     uint64_t bell_count;
@@ -62,6 +63,7 @@ static void prepare(struct ring *ring, struct backing_io *io)
     io_uring_prep_rw(io->op == BACKING_READ ? IORING_OP_READV : IORING_OP_WRITEV, entry, ring->fd,
                      io->parts, (unsigned)io->part_count, io->offset + io->progress);
     io_uring_sqe_set_data(entry, io);
+    list_append(&ring->submitted, &io->link);
     ring->in_flight++;
 }
 
@@ -84,6 +86,7 @@ static void reap(struct ring *ring)
             ring->listening = false;
             continue;
         }
+        list_remove(&io->link);
         ring->in_flight--;
         if (transfer_advance(io, outcome))
             io->done(io);
@@ -125,6 +128,7 @@ int ring_start(struct ring **result, int fd)
         return -ENOMEM;
     ring->fd = fd;
     list_init(&ring->backlog);
+    list_init(&ring->submitted);
     int failure = inbox_init(&ring->inbox);
     if (!failure)
         failure = init_uring(&ring->uring, ENTRIES);

@@ -189,7 +189,7 @@ START_TEST(a_file_beyond_a_limit_is_refused_within_caps_on_memory_and_time)
         {"truncate -s 1T conf", "--config conf", "conf"},
         {"seq -f '[export %g]' 1025 > conf", "--config conf", "more than 1024 exports"},
         {"printf '[export %0256d]' 0 > conf", "--config conf", "longer than 255 bytes"},
-        {"true", "disk cache-size=65T", "at most 64T"},
+        {"true", "disk cache-size=65T", "from 1M to 64T"},
         {"umask 077; truncate -s 1T keys", "disk tls-psk=keys", "over 1 MiB"},
         {"mkfifo pipe", "disk tls-psk=pipe", "not a regular file"},
     };

@@ -32,5 +32,5 @@ def fuzz(parser: str) -> bool:
 
 if unknown := set(parsers) - set(PARSERS):
     sys.exit(f"there is no parser {unknown.pop()}; choose from {', '.join(PARSERS)}")
-with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+with ThreadPoolExecutor(int(os.environ.get("JOBS", len(os.sched_getaffinity(0))))) as pool:
     sys.exit(not all(list(pool.map(fuzz, parsers))))

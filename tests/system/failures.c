@@ -80,7 +80,7 @@ START_TEST(a_store_that_restarts_with_nothing_unflushed_costs_no_error)
         int64_t cookie = nbd_aio_pread(client, found, sizeof found, offset, NBD_NULL_COMPLETION, 0);
         ck_assert_int_eq(waitpid(store.pid, NULL, 0), store.pid);
         store = nbdkit_start("store", "-t 1 file disk");
-        assert_nbd(client_await(client, cookie));
+        ck_assert_msg(client_await(client, cookie) > 0, "%s", read_file(server.log, NULL));
         assert_same_bytes(found, content + offset, sizeof found, offset);
         assert_nbd(nbd_flush(client, 0));
     }
@@ -172,9 +172,10 @@ Suite *test_suite(void)
     TCase *group = test_group(suite, "failures");
     tcase_add_loop_test(group, one_failed_sync_fails_every_later_flush, 0, 4);
     add_root_loop_test(group, a_full_file_system_gives_enospc_until_there_is_room, 4);
-    tcase_add_loop_test(group, a_store_that_restarts_with_nothing_unflushed_costs_no_error, 0, 4);
     tcase_add_loop_test(group, a_flush_fails_if_the_restarted_store_may_have_lost_writes, 0, 4);
     tcase_add_test(group, a_store_that_stays_away_gives_errors_and_not_a_hang);
     tcase_add_loop_test(group, a_stalled_export_does_not_stall_another, 0, 4);
+    tcase_add_loop_test(test_group(suite, "restart"),
+                        a_store_that_restarts_with_nothing_unflushed_costs_no_error, 0, 4);
     return suite;
 }
