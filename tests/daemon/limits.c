@@ -107,6 +107,28 @@ START_TEST(a_client_that_stops_reading_is_held_back)
 }
 END_TEST
 
+/* Their replies are in pages that the writes replace, and the pool has room for few such. */
+START_TEST(clients_that_stop_reading_cannot_keep_the_caches_pages)
+{
+    const uint8_t *content = make_random_image(scratch("disk"), 2 * MIB);
+    struct server server = xrayd_start("disk");
+    struct nbd_handle *writer = client_connect(server, "");
+    int deaf[16];
+    client_expect(writer, content, 0, 2 * MIB);
+    for (size_t i = 0; i < ARRAY_LENGTH(deaf); i++) {
+        deaf[i] = wire_open_nbd(server);
+        for (int reads = 0; reads < 8; reads++)
+            wire_send_nbd_request(deaf[i], NBD_READ, 0, 2 * MIB);
+        ck_assert_uint_eq(wire_receive_nbd_reply(deaf[i]), 0);
+        assert_nbd(nbd_pwrite(writer, content, 2 * MIB, 0, 0));
+    }
+    for (size_t i = 0; i < ARRAY_LENGTH(deaf); i++)
+        close(deaf[i]);
+    client_close(writer);
+    server_stop(server);
+}
+END_TEST
+
 START_TEST(a_thousand_connections_take_4_kib_each)
 {
     enum { CONNECTIONS = 1000 };
@@ -238,6 +260,7 @@ Suite *test_suite(void)
     tcase_add_test(group, a_stop_flushes_and_waits_for_no_idle_or_deaf_client);
     tcase_add_test(group, a_stop_answers_what_is_in_flight);
     tcase_add_test(group, a_client_that_stops_reading_is_held_back);
+    tcase_add_test(group, clients_that_stop_reading_cannot_keep_the_caches_pages);
     tcase_add_test(group, a_thousand_connections_take_4_kib_each);
     tcase_add_test(group, one_connection_too_many_is_told_so);
     tcase_add_test(group, silence_and_nonsense_end_only_their_own_connections);

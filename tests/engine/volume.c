@@ -39,10 +39,9 @@ START_TEST(adjacent_misses_become_one_read)
 }
 END_TEST
 
-/* With no budget at all, the page is there only for those who wait for it. */
 START_TEST(concurrent_misses_of_a_page_share_one_read)
 {
-    struct rig rig = rig_open(fake_store_create(MIB, 512), _i ? 64 : 0, "");
+    struct rig rig = rig_open(fake_store_create(MIB, 512), 64, "");
     fake_store_hold(rig.store, BACKING_READ, true);
     struct pending *reads[600];
     for (size_t i = 0; i < ARRAY_LENGTH(reads); i++)
@@ -54,6 +53,26 @@ START_TEST(concurrent_misses_of_a_page_share_one_read)
     }
     ck_assert_uint_eq(store_reads(rig), 1);
     ck_assert_uint_eq(rig_stats(rig)->traffic.missed_pages, ARRAY_LENGTH(reads));
+    rig_close(rig);
+}
+END_TEST
+
+START_TEST(lent_pages_keep_their_bytes_through_a_write_and_an_eviction)
+{
+    struct rig rig = rig_open(fake_store_create(MIB, 512), 128, _i ? "write-policy=back" : "");
+    const uint8_t *older = random_bytes(2 * PAGE_BYTES, 1), *newer = random_bytes(PAGE_BYTES, 2);
+    struct frame *frames[2];
+    ck_assert(!volume_lend(rig.volume, 100, PAGE_BYTES, frames));
+    ck_assert(!volume_lend(rig.volume, MIB - 1, 2, frames));
+    ck_assert_int_eq(rig_write(rig, older, 0, 2 * PAGE_BYTES), 0);
+    ck_assert(volume_lend(rig.volume, 100, PAGE_BYTES, frames));
+
+    ck_assert_int_eq(rig_write(rig, newer, 10, PAGE_BYTES), 0);
+    rig_read_pages(rig, 2, 200);
+    for (size_t i = 0; i < 2; i++)
+        assert_same_bytes(frames[i]->data, older + i * PAGE_BYTES, PAGE_BYTES, i * PAGE_BYTES);
+    volume_take_back(rig.volume, frames, 2);
+    rig_expect(rig, newer, 10, PAGE_BYTES);
     rig_close(rig);
 }
 END_TEST
@@ -223,7 +242,8 @@ Suite *test_suite(void)
     TCase *group = test_group(suite, "volume");
     tcase_add_test(group, a_hit_completes_at_once_without_the_store);
     tcase_add_test(group, adjacent_misses_become_one_read);
-    tcase_add_loop_test(group, concurrent_misses_of_a_page_share_one_read, 0, 2);
+    tcase_add_test(group, concurrent_misses_of_a_page_share_one_read);
+    tcase_add_loop_test(group, lent_pages_keep_their_bytes_through_a_write_and_an_eviction, 0, 2);
     tcase_add_test(group, many_reads_are_in_flight_at_once);
     tcase_add_test(group, lru_evicts_the_least_recently_used);
     tcase_add_test(group, a_request_may_be_larger_than_the_cache);

@@ -9,7 +9,7 @@
 #include "faults/starve.h"
 #include "faults/store.h"
 #include "util/clock.h"
-#include "volume/internal.h"
+#include "volume/read.h"
 
 enum { CLIENTS = 4, MAX_REQUEST_BYTES = 300 * KIB, CUT_ODDS = 40, MAX_PAGES = 128 };
 
@@ -50,11 +50,26 @@ static bool has_had_faults(void)
     return world.store.failures || (world.scenario.failing_allocation && !starve_is_pending());
 }
 
+/* As xrayd does it: the bytes are used a while later. */
+static bool read_by_loan(const struct request *request)
+{
+    struct frame *frames[VOLUME_MAX_LENT_PAGES];
+    struct page_run run = pages_touched(request->offset, request->length);
+    if (!volume_lend(world.volume, request->offset, request->length, frames))
+        return false;
+    scheduler_sleep(scheduler_random(MILLISECOND));
+    for (size_t i = 0; i < run.count; i++)
+        read_copy_out(request, frames[i], run.first + i);
+    volume_take_back(world.volume, frames, run.count);
+    return true;
+}
+
 static int execute(struct client *client, struct request request)
 {
     bool follows_lost_sync = world.store.has_failed_sync;
     ledger_begin(&world.ledger, &client->entry, &request);
-    request.result = volume_execute(world.volume, &request);
+    if (request.type != REQUEST_READ || one_in(2) || !read_by_loan(&request))
+        request.result = volume_execute(world.volume, &request);
     ledger_end(&world.ledger, &client->entry, &request);
     bool is_refusal = (request.result == -ENOTSUP && request.flags & REQUEST_FAST_ZERO) ||
                       (request.result == -EILSEQ && request.expected);
