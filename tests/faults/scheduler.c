@@ -141,7 +141,8 @@ static struct fiber *choose(void)
 const char *scheduler_run(uint64_t seed, void *(*body)(void *), void (*check)(void *),
                           void *context)
 {
-    run.fiber_count = run.locks_held = run.failure[0] = 0;
+    run.fiber_count = run.locks_held = 0;
+    run.failure[0] = '\0';
     run.random = (struct random){hash_u64(seed)};
     run.now_ns = SECOND;
     scheduler_spawn(body, context);

@@ -40,7 +40,7 @@ stripes = ["pv0", 2] } } }
 
 
 def read_pages(image: Path) -> Pages:
-    pages = {}
+    pages: Pages = {}
     with image.open("rb", buffering=0) as file:
         offset = 0
         while True:
@@ -75,7 +75,8 @@ def runs(offsets: list[int]) -> Iterator[tuple[int, int]]:
 
 def encode(*states: Pages) -> bytes:
     """The first state is read, and what changes in each later one is written."""
-    seed, known = b"", Pages()
+    seed = b""
+    known: Pages = {}
     for state in states:
         blank = bytes(PAGE)
         changed = sorted(at for at in {*state, *known} if state.get(at) != known.get(at))

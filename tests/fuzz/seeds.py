@@ -3,6 +3,7 @@
 
 import json
 import lzma
+import re
 import select
 import socket
 import struct
@@ -21,19 +22,21 @@ MAX_RECORDED_BYTES = 20_000
 def conf(work: Path) -> Iterator[bytes]:
     example = (ROOT / "conf/xrayd.conf").read_text()
     yield run(XRAYCTL, "check", ROOT / "conf/xrayd.conf").encode()
-    yield "".join(line[1:] for line in example.splitlines(True) if line[:1] == "#" and line[1] > " "
-                  ).join(["[export a]\nbacking = nbd+unix:///a?socket=b\n", ""]).encode()
-    for encoding in ("utf-8-sig", "utf-16", "utf-32", "cp1252"):
-        yield "[Export “é”]\r\n\tBacking: 'a b' ; c\r\n[server]\ncache_size=1.5 GiB".encode(encoding)
+    keys = re.findall(r"^#(\S.*\n)", example[example.index("[export"):], re.MULTILINE)
+    yield "".join(["[export a]\nbacking = nbd+unix:///a?socket=b\n", *keys]).encode()
+    untidy = "[Export “é”]\r\n\tBacking: 'a b' ; c\r\n[server]\ncache_size=1.5 GiB"
+    yield from map(untidy.encode, ("utf-8-sig", "utf-16", "utf-32", "cp1252"))
     yield b'[server]\nlisten-nbd=[::1]:1,./s\n[export a]\nbacking="a"\nallow=::1/9,unix\n'
 
 
 def control(work: Path) -> Iterator[bytes]:
     settings = {"policy": "xray", "cache-size": "2M", "write-policy": "full", "snoop": "no"}
-    for request in ({"command": "stats"}, {"command": "reload"},
-                    {"command": "resume", "export": "disk"},
-                    {"command": "set", "settings": settings},
-                    {"command": "set", "export": "disk", "settings": {"write-age": "1ms"}}):
+    requests: list[dict[str, object]] = [
+        {"command": "stats"}, {"command": "reload"}, {"command": "resume", "export": "disk"},
+        {"command": "set", "settings": settings},
+        {"command": "set", "export": "disk", "settings": {"write-age": "1ms"}},
+    ]
+    for request in requests:
         yield json.dumps({"version": 1, **request}).encode() + b"\n"
 
 
@@ -54,9 +57,10 @@ def scsi(work: Path) -> Iterator[bytes]:
     yield record("1a003f00ff", 0, 255) + record("1510000010", 1, 16, "000000000a0a261000400000ffff")
     yield b"".join([record("5f000000000000001800", 1, 24, 16 * "0" + key),
                     record("5f060000000000001800", 3, 24, 2 * key),
-                    record("5f010500000000001800", 1, 24, key), record("5e030000000000ff00", 2, 999),
+                    record("5f010500000000001800", 1, 24, key),
+                    record("5e030000000000ff00", 2, 999),
                     record("5f050300000000001800", 3, 24, 2 * key)])
-    for cdb in ("9e120000000000000000000001", "a30c8000000000000400", "16", "9308" + 11 * "00" + "08"):
+    for cdb in ("9e120000000000000000000001", "a30c8000000000000400", "16", f"9308{8:024}"):
         yield record(cdb, 0, 512)
     yield record("89000000000000000000000000010000", 1, 1024)
 
@@ -90,7 +94,7 @@ def nbd(work: Path) -> Iterator[bytes]:
         yield record(server, "nbdinfo", "--list", "nbd://{}")
         yield record(server, "nbdinfo", "--map", "nbd://{}/disk")
     yield b"\0\0\0\3IHAVEOPT\0\0\0\5\0\0\0\0"
-    yield b"\0\0\0\0IHAVEOPT\0\0\0\1\0\0\0\4disk" + struct.pack(">IHHQQI", 0x25609513, 0, 0, 1, 0, 9)
+    yield b"\0\0\0\0IHAVEOPT\0\0\0\1\0\0\0\4disk" + struct.pack(">I20xI", 0x25609513, 9)
 
 
 def iscsi(work: Path) -> Iterator[bytes]:
@@ -108,7 +112,8 @@ def iscsi(work: Path) -> Iterator[bytes]:
         return struct.pack(">BBxxI40x", 0x43, 0x81, len(text)) + text + bytes(-len(text) % 4)
 
     yield (login("InitiatorName=iqn.a TargetName=iqn.2026-12.local.xrayd:guarded AuthMethod=CHAP ")
-           + login("CHAP_A=5 ") + login(f"CHAP_N=alice CHAP_R=0x{32 * '1'} CHAP_I=1 CHAP_C=0bAA== "))
+           + login("CHAP_A=5 ")
+           + login(f"CHAP_N=alice CHAP_R=0x{32 * '1'} CHAP_I=1 CHAP_C=0bAA== "))
 
 
 # Each parser has a corpus of its own, though one program serves all those of the disk.

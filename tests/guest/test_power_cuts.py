@@ -78,7 +78,8 @@ def every_synced_file_survives(work: Path) -> None:
         assert replay.returncode in (0, 1) and "recovering journal" in replay.stdout, replay
         assert_clean(image)
         for file in range(1, synced + 1):
-            assert_equal(read_from_image(image, f"files/{file}"), data[:FILE_STEP * (file % 40 + 1)])
+            length = FILE_STEP * (file % 40 + 1)
+            assert_equal(read_from_image(image, f"files/{file}"), data[:length])
         image.unlink()
 
 

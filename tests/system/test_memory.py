@@ -13,8 +13,9 @@ CACHE_BYTES = 64 * MIB
 
 def a_scan_stays_within_the_bound_and_a_smaller_cache_shows_at_once(work: Path) -> None:
     image = make_crowded_ext4(work / "disk", sized(30_000, 1_000_000), 10 * CACHE_BYTES)
-    for serve in (servers.xrayd, servers.xray):
-        with serve(image, f"cache-size={CACHE_BYTES}") as server:
+    size = f"cache-size={CACHE_BYTES}"
+    for host in (servers.xrayd(image, size), servers.xray(image, size)):
+        with host as server:
             run("nbdcopy", "--no-extents", "--connections=1", "--requests=8", server.uri, "null:")
             assert server.stats()["snoop"]["files_known"] > 10_000
             assert server.peak_memory_bytes() <= 1.08 * CACHE_BYTES + 32 * MIB
