@@ -120,6 +120,20 @@ START_TEST(a_wrong_command_line_exits_with_2)
     assert_contains(outcome.output, "xrayctl: ");
 }
 
+START_TEST(a_socket_deep_in_a_tree_works_and_a_missing_one_is_explained)
+{
+    const char *folder = text("%0120d", 0);
+    shell("truncate -s 1M disk; mkdir %s", folder);
+    struct server server = xray_start("disk control=%s/ctl", folder);
+    assert_contains(shell(XRAYCTL " --control %s/ctl stats", folder), "export disk");
+    server_stop(server);
+    struct outcome outcome = try_shell(XRAYCTL " --control %s/ctl stats", folder);
+    ck_assert_int_eq(outcome.status, 1);
+    assert_contains(outcome.output, "/ctl");
+    assert_contains(shell(XRAYCTL " --help"), "simulate");
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("commands");
@@ -131,5 +145,6 @@ Suite *test_suite(void)
     tcase_add_test(group, a_stale_socket_is_replaced_and_nothing_else_is);
     tcase_add_test(group, inspect_describes_a_disk_that_is_being_served);
     tcase_add_loop_test(group, a_wrong_command_line_exits_with_2, 0, 8);
+    tcase_add_test(group, a_socket_deep_in_a_tree_works_and_a_missing_one_is_explained);
     return suite;
 }

@@ -159,12 +159,29 @@ START_TEST(a_reservation_fences_the_other_initiator_even_after_a_crash)
         }
         iscsi_destroy_context(first);
         iscsi_destroy_context(second);
-        server_kill(portal.server);
+        (run ? server_stop : server_kill)(portal.server);
     }
     shell("sed -i 's/key/kay/' reservations-*.json");
     struct portal portal = portal_start("disk state-dir=.");
     ck_assert_int_ne(try_shell("iscsi-inq %s", portal.url).status, 0);
     assert_contains(read_file(portal.server.log, NULL), "reservations-");
+    server_stop(portal.server);
+}
+END_TEST
+
+START_TEST(a_registration_that_cannot_be_stored_is_refused_and_changes_nothing)
+{
+    shell("truncate -s 1M disk");
+    struct portal portal = portal_start("disk state-dir=absent/state");
+    struct iscsi_context *iscsi = initiator_login(portal, FIRST_HOST);
+    ck_assert_int_eq(reserve_out(iscsi, SCSI_PERSISTENT_RESERVE_REGISTER, 0, 0xa), 0x044400);
+    assert_contains(read_file(portal.server.log, NULL), "cannot store the reservations");
+    ck_assert_int_eq(reserve_out(iscsi, SCSI_PERSISTENT_RESERVE_RESERVE, 0xa, 0),
+                     SCSI_STATUS_RESERVATION_CONFLICT);
+    shell("mkdir absent");
+    ck_assert_int_eq(reserve_out(iscsi, SCSI_PERSISTENT_RESERVE_REGISTER, 0, 0xa), 0);
+    assert_contains(shell("cat absent/state/reservations-*.json"), FIRST_HOST);
+    initiator_logout(iscsi);
     server_stop(portal.server);
 }
 END_TEST
@@ -268,6 +285,7 @@ Suite *test_suite(void)
     tcase_add_loop_test(group, a_long_read_is_served_or_refused_as_the_block_limits_say, 0, 2);
     tcase_add_loop_test(group, compare_and_write_loses_no_increment, 0, 2);
     tcase_add_test(group, a_reservation_fences_the_other_initiator_even_after_a_crash);
+    tcase_add_test(group, a_registration_that_cannot_be_stored_is_refused_and_changes_nothing);
     tcase_add_test(group, chap_guards_login_and_discovery_and_its_secrets_stay_secret);
     tcase_add_test(group, discovery_lists_only_what_an_initiator_may_use);
     tcase_add_test(group, disks_of_one_name_differ_and_each_keeps_its_identifier);

@@ -1,5 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* The SCSI layer alone, on a store that can fail and lose power. */
+#include <stdio.h>
+
 #include "engine/rig.h"
 #include "scsi/task.h"
 #include "util/endian.h"
@@ -147,6 +149,31 @@ START_TEST(it_does_exactly_the_opcodes_that_it_claims)
 }
 END_TEST
 
+START_TEST(the_registry_refuses_one_initiator_too_many)
+{
+    struct disk *disk = open_disk("");
+    for (int port = 0; port <= REGISTRY_CAPACITY; port++) {
+        snprintf(disk->nexuses->initiator_port, SCSI_PORT_NAME_BYTES, "%d", port);
+        memset(disk->data, 0, 24);
+        store_be64(disk->data + 8, 1);
+        ck_assert_int_eq(ask(disk, CDB(0x5f, [8] = 24), 24),
+                         port < REGISTRY_CAPACITY ? SCSI_GOOD : SENSE_TOO_MANY_REGISTRATIONS);
+    }
+    ck_assert_int_eq(ask(disk, CDB(0x16), 0), SCSI_RESERVATION_CONFLICT);
+    close_disk(disk);
+}
+END_TEST
+
+START_TEST(descriptor_sense_points_at_the_fault)
+{
+    uint8_t bytes[SENSE_MAX_BYTES];
+    ck_assert_uint_eq(sense_encode((struct sense){SENSE_INVALID_CDB_FIELD, 7}, true, bytes), 16);
+    ck_assert_mem_eq(bytes, "\x72\5\x24\0\0\0\0\x08\2\6\0\0\xc0\0\7\0", 16);
+    ck_assert_uint_eq(sense_encode((struct sense){SENSE_MISCOMPARE, 513}, true, bytes), 20);
+    ck_assert_mem_eq(bytes, "\x72\x0e\x1d\0\0\0\0\x0c\0\x0a\x80\0\0\0\0\0\0\0\2\1", 20);
+}
+END_TEST
+
 /* Mostly zeroes and small numbers, so that many get past the first checks. */
 static void fill_sparsely(uint8_t *bytes, size_t length, struct random *random)
 {
@@ -193,6 +220,8 @@ Suite *test_suite(void)
     tcase_add_test(group, compare_and_write_sees_bytes_that_are_only_dirty);
     tcase_add_test(group, write_protection_holds_for_all_until_a_reset);
     tcase_add_test(group, it_does_exactly_the_opcodes_that_it_claims);
+    tcase_add_test(group, the_registry_refuses_one_initiator_too_many);
+    tcase_add_test(group, descriptor_sense_points_at_the_fault);
     tcase_add_test(group, random_commands_end_and_a_refused_one_changes_no_byte);
     return suite;
 }

@@ -21,10 +21,16 @@ bool starve_is_pending(void)
     return allocations_left > 0;
 }
 
+/* What measures coverage allocates at exit, and cannot take a failure. */
+static void relent(void)
+{
+    starve_at(0);
+}
+
 __attribute__((constructor)) static void read_environment(void)
 {
     const char *number = getenv("XRAYD_FAILED_ALLOCATION");
-    tells = number;
+    tells = number && !atexit(relent);
     starve_at(number ? strtoull(number, NULL, 10) : 0);
 }
 

@@ -91,6 +91,16 @@ START_TEST(a_disk_partitioned_in_small_sectors_is_understood_on_large_ones)
 }
 END_TEST
 
+START_TEST(a_store_that_cannot_be_written_is_served_with_a_warning)
+{
+    make_random_image(scratch("disk"), MIB);
+    struct server server = xray_start("%s", attach_loop("--read-only"));
+    shell("nbdinfo --is read-only '%s'", server.uri);
+    assert_said_once(server, "serving it read-only");
+    server_stop(server);
+}
+END_TEST
+
 START_TEST(trimming_a_device_frees_space)
 {
     shell("truncate -s 10G disk");
@@ -191,6 +201,7 @@ Suite *test_suite(void)
     add_root_test(group, without_o_direct_it_serves_and_says_so_once);
     add_root_test(group, a_device_with_large_sectors_takes_any_bytes);
     add_root_test(group, a_disk_partitioned_in_small_sectors_is_understood_on_large_ones);
+    add_root_test(group, a_store_that_cannot_be_written_is_served_with_a_warning);
     add_root_test(group, trimming_a_device_frees_space);
     tcase_add_loop_test(group, an_nbd_store_is_used_within_its_limits, 0, 3);
     tcase_add_test(group, a_file_in_use_is_refused);
