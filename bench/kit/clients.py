@@ -33,9 +33,9 @@ def fio(server: Server, *options: str) -> Result:
                   p99_ns / 1e6)
 
 
-def scan(server: Server, length: int) -> None:
+def scan(server: Server, length: int, passes: int = 1) -> None:
     """Reads the start of the disk in order, as a client's read-ahead would."""
-    fio(server, "rw=read", "bs=128k", "iodepth=8", f"size={length}")
+    fio(server, "rw=read", "bs=128k", "iodepth=8", f"size={length}", f"loops={passes}")
 
 
 def lean(program: Path, server: Server, length: int, seconds: int, connections: int = 1) -> Result:

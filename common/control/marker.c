@@ -4,12 +4,12 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
-#include <libgen.h>
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/stat.h>
 #include <unistd.h>
+
+#include "util/folder.h"
 
 enum { MARKER_VERSION = 1 };
 
@@ -42,35 +42,15 @@ void marker_close(struct marker *marker)
     free(marker->path);
 }
 
-static const char *folder_of(const char *path, char buffer[PATH_MAX])
-{
-    snprintf(buffer, PATH_MAX, "%s", path);
-    return dirname(buffer);
-}
-
-/* Makes durable the entry that names the path. */
-static int sync_entry(const char *path)
-{
-    char buffer[PATH_MAX];
-    int fd = open(folder_of(path, buffer), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    int failure = fd < 0 || fsync(fd) ? -errno : 0;
-    if (fd >= 0)
-        close(fd);
-    return failure;
-}
-
 int marker_check(const struct marker *marker, struct error *error)
 {
     if (!marker->path)
         return 0;
     char buffer[PATH_MAX];
-    const char *folder = folder_of(marker->path, buffer);
-    int failure = 0;
-    if (mkdir(folder, 0700) == 0)
-        failure = sync_entry(folder);
-    else if (errno != EEXIST || access(folder, W_OK | X_OK))
-        failure = -errno;
-    return failure ? error_system(error, failure, "cannot write in the state-dir %s", folder) : 0;
+    int failure = folder_prepare_for(marker->path);
+    return failure ? error_system(error, failure, "cannot write in the state-dir %s",
+                                  folder_of(marker->path, buffer))
+                   : 0;
 }
 
 int marker_set(struct marker *marker, const char *export_name, struct error *error)
@@ -82,7 +62,7 @@ int marker_set(struct marker *marker, const char *export_name, struct error *err
         return error_system(error, -errno, "cannot create %s", marker->path);
     bool is_written =
         dprintf(fd, "xrayd dirty marker %d\nexport %s\n", MARKER_VERSION, export_name) > 0;
-    int failure = is_written && fsync(fd) == 0 ? sync_entry(marker->path) : -errno;
+    int failure = is_written && fsync(fd) == 0 ? folder_sync_entry(marker->path) : -errno;
     close(fd);
     marker->is_set = !failure;
     if (!failure)
@@ -98,6 +78,6 @@ int marker_clear(struct marker *marker, struct error *error)
     if (unlink(marker->path) && errno != ENOENT)
         return error_system(error, -errno, "cannot remove %s", marker->path);
     marker->is_set = false;
-    int failure = sync_entry(marker->path);
+    int failure = folder_sync_entry(marker->path);
     return failure ? error_system(error, failure, "cannot remove %s for good", marker->path) : 0;
 }

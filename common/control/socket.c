@@ -3,7 +3,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <libgen.h>
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -13,13 +12,9 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-enum { OWNER_ONLY = 0600, FOLDER_MODE = 0755 };
+#include "util/folder.h"
 
-static const char *folder_of(const char *path, char buffer[static PATH_MAX])
-{
-    snprintf(buffer, PATH_MAX, "%s", path);
-    return dirname(buffer);
-}
+enum { OWNER_ONLY = 0600, FOLDER_MODE = 0755 };
 
 /* Binds or connects. A path that is too long is reached through a descriptor of its folder. */
 static int reach(int fd, const char *path, bool binding)

@@ -7,9 +7,12 @@
 #include "policy/reserve.h"
 #include "util/clock.h"
 #include "util/thread.h"
+#include "volume/hit.h"
 #include "volume/read.h"
 
 #define ORDERS_PATIENCE_NS SECOND
+#define NAP_NS MILLISECOND
+#define CALM_NAP_NS (16 * MILLISECOND) /* nothing waits for a decision */
 
 struct orders {
     struct tuning tuning;
@@ -381,7 +384,9 @@ static void *advise(void *argument)
     list_init(&placements);
     for (uint64_t deadline_ns = NEVER;;) {
         pthread_mutex_lock(&volume->lock);
-        const struct hint_batch *batch = hints_take(&volume->hints, &volume->lock, deadline_ns);
+        bool is_calm = hit_is_calm(volume) && !cache_counters(volume->cache)->awaited_pages;
+        const struct hint_batch *batch =
+            hints_take(&volume->hints, &volume->lock, is_calm ? CALM_NAP_NS : NAP_NS, deadline_ns);
         if (advisor->stopping)
             break;
         list_splice(&placements, &advisor->placements_done);

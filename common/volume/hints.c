@@ -8,8 +8,6 @@
 #include "util/macros.h"
 #include "util/thread.h"
 
-#define NAP_NS MILLISECOND
-
 enum { BATCH_HINTS = 4096 }; /* several naps' worth at the highest request rates */
 
 int hints_init(struct hints *hints)
@@ -68,12 +66,12 @@ uint64_t hints_post(struct hints *hints, const struct hint *hint)
     return ++batch->last_serial;
 }
 
-const struct hint_batch *hints_take(struct hints *hints, pthread_mutex_t *lock,
+const struct hint_batch *hints_take(struct hints *hints, pthread_mutex_t *lock, uint64_t nap_ns,
                                     uint64_t deadline_ns)
 {
     if (hints->taken.count && !hints->is_urgent) {
         hints->listener = HINTS_NAPPING;
-        thread_wait_until(&hints->called, lock, min_u64(deadline_ns, clock_now_ns() + NAP_NS));
+        thread_wait_until(&hints->called, lock, min_u64(deadline_ns, clock_now_ns() + nap_ns));
     }
     if (!hints->has_news) {
         hints->listener = HINTS_ASLEEP;

@@ -60,5 +60,5 @@ void hints_alert(struct hints *hints);
 
 /* Waits for news or the deadline, releasing `lock` meanwhile. The batch, which may be empty, can be
  * read without the lock until the next call. */
-const struct hint_batch *hints_take(struct hints *hints, pthread_mutex_t *lock,
+const struct hint_batch *hints_take(struct hints *hints, pthread_mutex_t *lock, uint64_t nap_ns,
                                     uint64_t deadline_ns);

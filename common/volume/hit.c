@@ -7,7 +7,7 @@
 
 /* Thinking about a hit costs as much as serving it. So while nothing misses, hits on pages that the
  * policy already knows to be reused are reported only up to a rate. */
-#define REPORT_NS_PER_PAGE (60 * MICROSECOND)
+#define REPORT_NS_PER_PAGE (250 * MICROSECOND)
 #define REPORT_BURST_NS (20 * MILLISECOND)
 
 enum {
@@ -23,11 +23,16 @@ static struct frame *find_frame(struct volume *volume, const struct request *req
     return dirty && read_is_covered_by(request, dirty) ? dirty->frame : frame;
 }
 
+bool hit_is_calm(const struct volume *volume)
+{
+    return volume->calm_pages >= CALM_PAGES;
+}
+
 /* Returns the serial number of the latest hint. */
 static uint64_t report(struct volume *volume, const struct request *request, struct frame **frames,
                        size_t count)
 {
-    bool is_news = volume->calm_pages < CALM_PAGES;
+    bool is_news = !hit_is_calm(volume);
     volume->calm_pages += count;
     for (size_t i = 0; i < count; i++) {
         if (frames[i]->reported_reads < READS_THAT_SHOW_REUSE) {

@@ -7,3 +7,6 @@
 
 /* Under the lock, which it may release for a while. False, with nothing done, for a miss. */
 bool hit_copy(struct volume *volume, struct request *request);
+
+/* Whether it is long since a read missed. */
+bool hit_is_calm(const struct volume *volume);

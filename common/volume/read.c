@@ -3,6 +3,8 @@
 
 #include <string.h>
 
+#include "volume/hit.h"
+
 void read_copy_out(const struct request *request, const struct frame *frame, uint64_t page)
 {
     struct page_part part = page_part(page, request->offset, request->length);
@@ -70,6 +72,8 @@ static void settle_read(struct job *job)
 
     /* Waiting for another's fill is a miss too. */
     uint64_t missed = max_u64(job->absent_pages, count_fetched(job));
+    if (hit_is_calm(volume))
+        hints_alert(&volume->hints); /* the advisor may be in a long nap */
     volume->calm_pages = 0;
     volume->traffic.missed_pages += missed;
     volume->traffic.hit_pages += job->claim.run.count - missed;

@@ -2,13 +2,13 @@
 #include "scsi/registry.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
 #include <jansson.h>
-#include <libgen.h>
 #include <limits.h>
 #include <string.h>
 #include <unistd.h>
+
+#include "util/folder.h"
 
 enum { FILE_VERSION = 1 };
 
@@ -133,21 +133,11 @@ static int replace_file(const char *path, const json_t *json)
     return failure;
 }
 
-static int sync_folder_of(const char *path)
-{
-    char copy[PATH_MAX];
-    snprintf(copy, sizeof copy, "%s", path);
-    int fd = open(dirname(copy), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (fd < 0)
-        return -errno;
-    int failure = fsync(fd) ? -errno : 0;
-    close(fd);
-    return failure;
-}
-
 int registry_store(const struct registry *registry, const char *path)
 {
-    int failure;
+    int failure = folder_prepare_for(path);
+    if (failure)
+        return failure;
     if (registry->persists) {
         json_t *json = encode(registry);
         failure = json ? replace_file(path, json) : -ENOMEM;
@@ -155,5 +145,5 @@ int registry_store(const struct registry *registry, const char *path)
     } else {
         failure = unlink(path) && errno != ENOENT ? -errno : 0;
     }
-    return failure ? failure : sync_folder_of(path);
+    return failure ? failure : folder_sync_entry(path);
 }
