@@ -28,18 +28,21 @@ bool hit_is_calm(const struct volume *volume)
     return volume->calm_pages >= CALM_PAGES;
 }
 
+bool hit_note_report(struct frame *frame)
+{
+    bool is_news = frame->reported_reads < READS_THAT_SHOW_REUSE;
+    frame->reported_reads += is_news;
+    return is_news;
+}
+
 /* Returns the serial number of the latest hint. */
 static uint64_t report(struct volume *volume, const struct request *request, struct frame **frames,
                        size_t count)
 {
     bool is_news = !hit_is_calm(volume);
     volume->calm_pages += count;
-    for (size_t i = 0; i < count; i++) {
-        if (frames[i]->reported_reads < READS_THAT_SHOW_REUSE) {
-            frames[i]->reported_reads++;
-            is_news = true;
-        }
-    }
+    for (size_t i = 0; i < count; i++)
+        is_news |= hit_note_report(frames[i]);
     if (!is_news && volume->report_debt_ns > request->start_ns + REPORT_BURST_NS)
         return volume->hints.filling.last_serial;
     if (!is_news)

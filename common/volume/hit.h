@@ -10,3 +10,6 @@ bool hit_copy(struct volume *volume, struct request *request);
 
 /* Whether it is long since a read missed. */
 bool hit_is_calm(const struct volume *volume);
+
+/* Counts a read of the frame. True if it is one of the first, which the policy must hear of. */
+bool hit_note_report(struct frame *frame);

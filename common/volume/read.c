@@ -90,8 +90,8 @@ static void settle_read(struct job *job)
             cache_install(volume->cache, slot->fresh, job->claim.run.first + i, serial);
         else if (slot->cached && slot->cached->resident)
             cache_touch(volume->cache, slot->cached, serial);
-        if (slot->fresh)
-            slot->fresh->reported_reads = 1;
+        if (slot->fresh || slot->cached)
+            hit_note_report(slot->fresh ? slot->fresh : slot->cached);
     }
 }
 
