@@ -166,8 +166,8 @@ Suite *test_suite(void)
 
     Suite *suite = suite_create("data");
     TCase *group = test_group(suite, "data");
-    tcase_add_loop_test(group, random_io_from_several_clients_matches_a_byte_array, 0,
-                        4 * policy_count);
+    tcase_add_loop_test(test_group(suite, "random"),
+                        random_io_from_several_clients_matches_a_byte_array, 0, 4 * policy_count);
     tcase_add_test(group, a_stalled_write_of_a_client_that_left_does_not_outlive_a_newer_one);
     tcase_add_test(group, every_connection_sees_a_write);
     tcase_add_loop_test(group, a_zero_covers_exactly_its_range_warm_and_after_a_restart, 0, 3);
