@@ -1,6 +1,6 @@
 deny_call = executable('deny-call', 'deny_call.c', dependencies: dependency('libseccomp'))
 
-sanitized = ['data-nbdkit', 'data-xrayd', 'failures-xrayd', 'soak-xrayd']
+sanitized = ['data-xrayd', 'failures-xrayd', 'soak-xrayd']
 
 foreach name : ['data', 'failures', 'isolation', 'plugin', 'soak', 'stores']
   program = executable(name, name + '.c', dependencies: harness)
@@ -9,6 +9,11 @@ foreach name : ['data', 'failures', 'isolation', 'plugin', 'soak', 'stores']
       depends: [plugin, xrayd, xrayctl, deny_call], timeout: 600,
       suite: ['system'] + (sanitized.contains(name + '-' + host) ? ['asan', 'tsan'] : []))
   endforeach
+
+  # nbdkit is very slow with a sanitizer loaded, so it gets only the byte-array test.
+  if name == 'data' and get_option('b_sanitize').contains('address')
+    test('random-nbdkit', program, env: {'CK_RUN_CASE': 'random'}, suite: 'asan', timeout: 600)
+  endif
 endforeach
 
 test('memory', python, args: files('test_memory.py'), env: python_env,
