@@ -102,10 +102,11 @@ int main(int argc, char **argv)
     const struct logger logger = {write_log, &verbose};
     struct error error = {"out of memory"};
     struct config_source *source = config_source_create();
-    if (!source || add_arguments(source, argv + 1, &verbose, &error)) {
+    int failure = source ? add_arguments(source, argv + 1, &verbose, &error) : -ENOMEM;
+    if (failure) {
         log_line(&logger, LEVEL_ERROR, "%s", error.text);
         config_source_destroy(source);
-        return EXIT_USAGE;
+        return failure == -ENOMEM ? EXIT_FAILURE : EXIT_USAGE;
     }
     return server_run(source, &logger) ? EXIT_FAILURE : EXIT_SUCCESS;
 }
