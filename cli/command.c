@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "util/error.h"
+#include "config/quantity.h"
 #include "util/unicode.h"
 
 int complain(int status, const char *format, ...)
@@ -39,4 +39,34 @@ bool take_option(int *argc, char **argv, int at, const char *name, const char **
     *argc -= taken;
     memmove(argv + at, argv + at + taken, (*argc - at + 1) * sizeof *argv);
     return true;
+}
+
+static const char *take_anywhere(int *argc, char **argv, const char *name)
+{
+    const char *value = NULL;
+    for (int i = 1; i < *argc;)
+        i += !take_option(argc, argv, i, name, &value);
+    return value;
+}
+
+bool take_export_option(int *argc, char **argv, const char **name)
+{
+    *name = take_anywhere(argc, argv, "--export");
+    if (!*name || (**name && unicode_is_plain(*name)))
+        return true;
+    return complain(false, "--export needs the name of an export");
+}
+
+bool take_time_option(int *argc, char **argv, const char *option, uint64_t *time_ns)
+{
+    const char *value = take_anywhere(argc, argv, option);
+    if (!value)
+        return true;
+    char text[256];
+    struct error error;
+    bool is_bare = *value && !value[strspn(value, "0123456789.")];
+    snprintf(text, sizeof text, "%s%s", value, is_bare ? "s" : "");
+    if (quantity_parse(QUANTITY_DURATION, text, time_ns, &error))
+        return complain(false, "%s: %s", option, error.text);
+    return *time_ns || complain(false, "%s must be more than 0", option);
 }

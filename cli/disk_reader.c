@@ -25,7 +25,8 @@ static void log_faults(void *context, enum log_level level, const char *line)
 static int open_remote(struct disk_reader *reader, const char *name, struct error *error)
 {
     static const struct logger logger = {.write = log_faults};
-    struct backing_source source = {.name = name, .read_only = true, .logger = &logger};
+    struct backing_source source = {
+        .name = name, .read_only = true, .logger = &logger, .only_looks = true};
     int failure = backing_open(&reader->remote, &source, error);
     if (failure)
         return failure;

@@ -25,9 +25,22 @@ struct command {
 };
 
 static const struct command commands[] = {
-    {"stats", "[--json]", "show hits, placement, latency and memory",
-     "Counters run from when each export was opened. --json gives every field, for programs.",
+    {"stats", "[--json | --prometheus]", "show hits, placement, latency and memory",
+     "Counters run from when each export was opened. --json gives every field, for programs,\n"
+     "and --prometheus gives the metrics.",
      .run_with_server = stats_command},
+    {"top", "[--export NAME] [--interval TIME]", "watch the exports live",
+     "It shows hits, latency, placement, a map of the server's cache and the client's, and the\n"
+     "hottest files. Up and down choose an export, and q quits.",
+     .run_with_server = top_command},
+    {"advise", "[--export NAME] [--json]", "predict hit rates at other sizes",
+     "It also says what plain LRU would get, how large the client's cache appears, and whether\n"
+     "a mount option would help. It follows the latest reads, so ask under a usual load.",
+     .run_with_server = advise_command},
+    {"record", "[--export NAME] [--duration TIME] [FILE]", "write a trace of reads and writes",
+     "It writes to a new FILE or to standard output, until TIME is up or it is interrupted.\n"
+     "Replay it with 'xrayctl simulate --workload FILE --client-size 0'.",
+     .run_with_server = record_command},
     {"reload", "", "apply the conf file again, all or nothing",
      "Clients are not disturbed. If anything is wrong, it says what, and nothing changes.",
      .run_with_server = reload_command},
@@ -51,7 +64,7 @@ static int print_help(void)
 {
     puts("Usage: xrayctl [--control SOCKET] COMMAND [ARGUMENT...]\n\nCommands:");
     for (size_t i = 0; i < ARRAY_LENGTH(commands); i++)
-        printf("  %-8s %-29s %s\n", commands[i].name, commands[i].arguments, commands[i].summary);
+        printf("  %-9s %s\n", commands[i].name, commands[i].summary);
     puts("\nOptions:\n"
          "  --control SOCKET  the server's control socket; by default $XRAYD_CONTROL,\n"
          "                    or else " DEFAULT_CONTROL "\n"

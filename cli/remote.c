@@ -8,10 +8,12 @@
 #include <unistd.h>
 
 #include "command.h"
+#include "control/metrics.h"
 #include "control/protocol.h"
 #include "control/socket.h"
 #include "summary.h"
 #include "util/unicode.h"
+#include "wording.h"
 
 static const char *advice_for(int failure)
 {
@@ -37,48 +39,54 @@ static void send_line(int fd, const char *line)
 
 static size_t receive(void *buffer, size_t length, void *fd)
 {
-    return recv(*(int *)fd, buffer, length, 0);
+    return TEMP_FAILURE_RETRY(recv(*(int *)fd, buffer, length, 0));
 }
 
-static json_t *exchange(const char *control, const char *line)
+static json_t *exchange(const char *control, const char *line, struct error *error)
 {
     int fd = control_socket_connect(control);
     if (fd < 0) {
-        complain(EXIT_FAILURE, "cannot connect to %s: %s%s", control, strerror(-fd),
-                 advice_for(fd));
+        error_set(error, fd, "cannot connect to %s: %s%s", control, strerror(-fd), advice_for(fd));
         return NULL;
     }
     send_line(fd, line);
     json_t *reply = json_load_callback(receive, &fd, JSON_DISABLE_EOF_CHECK, NULL);
     close(fd);
     if (!reply)
-        complain(EXIT_FAILURE, "no reply from %s; the server stopped, or that is another socket",
-                 control);
+        error_set(error, -EPROTO, "no reply from %s; the server stopped, or that is another socket",
+                  control);
     return reply;
 }
 
-/* Takes over `arguments`. Gives the result, or complains and gives NULL. */
-static json_t *call(const char *control, const char *command, json_t *arguments)
+json_t *remote_try(const char *control, const char *command, json_t *arguments, struct error *error)
 {
     json_t *request = json_pack("{si ss}", "version", PROTOCOL_VERSION, "command", command);
     int failure = json_object_update_new(request, arguments);
     char *line = protocol_line(request);
-    json_t *reply = line && !failure ? exchange(control, line) : NULL;
-    if (!line || failure)
-        complain(EXIT_FAILURE, "out of memory");
+    error_set(error, -ENOMEM, "out of memory");
+    json_t *reply = line && !failure ? exchange(control, line, error) : NULL;
     free(line);
 
     json_t *result = json_incref(json_object_get(reply, "result"));
     const char *cause = json_string_value(json_object_get(reply, "error"));
     if (reply && !result)
-        complain(EXIT_FAILURE, "%s", cause ? cause : "the reply makes no sense");
+        error_set(error, -EPROTO, "%s", cause ? cause : "the reply makes no sense");
     json_decref(reply);
+    return result;
+}
+
+json_t *remote_call(const char *control, const char *command, json_t *arguments)
+{
+    struct error error;
+    json_t *result = remote_try(control, command, arguments, &error);
+    if (!result)
+        complain(EXIT_FAILURE, "%s", error.text);
     return result;
 }
 
 static int call_quietly(const char *control, const char *command, json_t *arguments)
 {
-    json_t *result = call(control, command, arguments);
+    json_t *result = remote_call(control, command, arguments);
     int status = result ? EXIT_SUCCESS : EXIT_FAILURE;
     json_decref(result);
     return status;
@@ -136,17 +144,18 @@ int set_command(const char *control, int argc, char **argv)
 int stats_command(const char *control, int argc, char **argv)
 {
     for (int i = 1; i < argc; i++)
-        if (strcmp(argv[i], "--json"))
+        if (strcmp(argv[i], argv[1]) ||
+            (strcmp(argv[i], "--json") && strcmp(argv[i], "--prometheus")))
             return refuse_argument(argv[0], argv[i]);
-    json_t *report = call(control, "stats", json_object());
+    json_t *report = remote_call(control, "stats", json_object());
     if (!report)
         return EXIT_FAILURE;
-    if (argc > 1) {
-        json_dumpf(report, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(6));
-        putchar('\n');
-    } else {
+    if (argc == 1)
         summary_print(report);
-    }
+    else if (!strcmp(argv[1], "--json"))
+        print_json(report);
+    else
+        metrics_print(report, stdout);
     json_decref(report);
     return EXIT_SUCCESS;
 }

@@ -1,74 +1,9 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include "summary.h"
 
-#include <stdarg.h>
 #include <stdio.h>
 
-#include "util/error.h"
-#include "util/unicode.h"
-
-struct rounded {
-    char text[32];
-};
-
-static double number(const json_t *object, const char *key)
-{
-    return json_number_value(json_object_get(object, key));
-}
-
-static const char *string(const json_t *object, const char *key)
-{
-    const char *text = json_string_value(json_object_get(object, key));
-    return text ? text : "";
-}
-
-static const char *if_true(const json_t *object, const char *key, const char *text)
-{
-    return json_is_true(json_object_get(object, key)) ? text : "";
-}
-
-static struct rounded round_to_unit(double value, double step, const char *const *unit)
-{
-    int decimals = 0;
-    for (; value >= step && unit[1]; unit++) {
-        value /= step;
-        decimals = 1;
-    }
-    struct rounded result;
-    snprintf(result.text, sizeof result.text, "%.*f %s", decimals, value, *unit);
-    return result;
-}
-
-static struct rounded bytes(const json_t *object, const char *key)
-{
-    static const char *const units[] = {"B", "KiB", "MiB", "GiB", "TiB", "PiB", NULL};
-    return round_to_unit(number(object, key), 1024, units);
-}
-
-static struct rounded duration(const json_t *object, const char *key)
-{
-    static const char *const units[] = {"ns", "us", "ms", "s", NULL};
-    return round_to_unit(number(object, key), 1000, units);
-}
-
-static double percent(double part, double whole)
-{
-    return whole > 0 ? 100 * part / whole : 0;
-}
-
-/* With no label, a heading. */
-PRINTF_LIKE(2, 3) static void row(const char *label, const char *format, ...)
-{
-    struct error line;
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(line.text, sizeof line.text, format, arguments);
-    va_end(arguments);
-    unicode_make_plain(line.text);
-    if (label)
-        printf("  %-14s", label);
-    puts(line.text);
-}
+#include "wording.h"
 
 static void print_cache(const json_t *export)
 {
@@ -86,6 +21,8 @@ static void print_cache(const json_t *export)
     row("placement", "%.0f pages placed, %.0f used, %.0f wasted%s",
         number(placement, "placed_pages"), number(placement, "used_pages"),
         number(placement, "wasted_pages"), if_true(placement, "backing_off", "; backing off"));
+    if (number(placement, "refill_pages") > 0)
+        row("warm restart", "%.0f pages to go", number(placement, "refill_pages"));
     if (number(export, "client_cache_bytes") > 0)
         row("client cache", "about %s", bytes(export, "client_cache_bytes").text);
     else
@@ -158,6 +95,8 @@ static void print_export(const json_t *export)
         clients == 1 ? "" : "s", if_true(export, "removed", " (removed; closes with the last)"));
     if (json_is_true(json_object_get(export, "held")))
         row("HELD", "after an unclean stop; see 'xrayctl resume --help'");
+    if (json_is_true(json_object_get(export, "lost")))
+        row("LOST", "another has taken the lock on its store, so every request fails");
     print_cache(export);
     print_flow(export);
     print_snoop(json_object_get(export, "snoop"));

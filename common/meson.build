@@ -1,5 +1,6 @@
 engine_sources = []
-engine_libraries = [threads, libm, libev, liburing, libnbd, jansson, libbsd_headers]
+engine_libraries = [
+  threads, libm, libdl, libev, liburing, libnbd, libsystemd, jansson, libbsd_headers]
 
 # Each folder includes only from those above it.
 subdir('util')
@@ -9,6 +10,7 @@ subdir('backing')
 subdir('snoop')
 subdir('client')
 subdir('policy')
+subdir('insight')
 subdir('volume')
 subdir('control')
 

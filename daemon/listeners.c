@@ -2,6 +2,7 @@
 #include "listeners.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <limits.h>
 #include <netdb.h>
 #include <netinet/in.h>
@@ -9,13 +10,19 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/un.h>
+#include <systemd/sd-daemon.h>
 #include <unistd.h>
 
 #include "control/socket.h"
+#include "nbd/nbd.h"
+#include "scrapes.h"
 #include "util/thread.h"
 
 /* With no descriptor to spare, a waiting client would keep the loop spinning. */
 #define PAUSE_SECONDS 0.1
+
+#define DEFAULT_ADDRESS "127.0.0.1:10809"
 
 enum {
     SOCKET_MODE = 0660,
@@ -33,6 +40,7 @@ struct listener {
     struct control_socket socket;    /* only its descriptor is set for TCP */
     const struct protocol *protocol; /* NULL until it is committed */
     const struct protocol *wanted;   /* by the configuration being applied */
+    const struct protocol *heir;     /* if systemd opened it; it then stays open */
     ev_io io;
     char name[]; /* a path, or a numeric address and port */
 };
@@ -146,6 +154,36 @@ static int listen_on_tcp(struct listener *listener, const struct addrinfo *addre
     return 0;
 }
 
+static struct listener *add_listener(struct listeners *listeners, const char *name)
+{
+    struct listener *listener = calloc(1, sizeof *listener + strlen(name) + 1);
+    if (!listener)
+        return NULL;
+    listener->listeners = listeners;
+    memcpy(listener->name, name, strlen(name) + 1);
+    list_append(&listeners->all, &listener->link);
+    return listener;
+}
+
+struct address_text {
+    char text[NI_MAXHOST + NI_MAXSERV + 3];
+};
+
+static struct address_text describe(const struct sockaddr *address, socklen_t length)
+{
+    struct address_text name;
+    char host[NI_MAXHOST] = "", port[NI_MAXSERV] = "";
+    getnameinfo(address, length, host, sizeof host, port, sizeof port,
+                NI_NUMERICHOST | NI_NUMERICSERV);
+    if (address->sa_family == AF_UNIX)
+        snprintf(name.text, sizeof name.text, "%.108s",
+                 ((const struct sockaddr_un *)(const void *)address)->sun_path);
+    else
+        snprintf(name.text, sizeof name.text, address->sa_family == AF_INET6 ? "[%s]:%s" : "%s:%s",
+                 host, port);
+    return name;
+}
+
 /* With no `address`, the name is a path. */
 static int want(struct listeners *listeners, const struct protocol *protocol, const char *name,
                 const struct addrinfo *address, struct error *error)
@@ -157,19 +195,18 @@ static int want(struct listeners *listeners, const struct protocol *protocol, co
         struct listener *listener = listener_of(at);
         if (strcmp(listener->name, name))
             continue;
+        if (listener->heir && listener->heir != protocol)
+            return error_set(error, -EINVAL, "systemd has it for %s", listener->heir->name);
         if (listener->wanted && listener->wanted != protocol)
             return error_set(error, -EINVAL, "listen-%s has it too", listener->wanted->name);
         listener->wanted = protocol;
         return 0;
     }
 
-    struct listener *listener = calloc(1, sizeof *listener + strlen(name) + 1);
+    struct listener *listener = add_listener(listeners, name);
     if (!listener)
         return error_set(error, -ENOMEM, "out of memory");
-    listener->listeners = listeners;
     listener->wanted = protocol;
-    memcpy(listener->name, name, strlen(name) + 1);
-    list_append(&listeners->all, &listener->link);
     int failure = address ? listen_on_tcp(listener, address, error)
                           : control_socket_open_with(&listener->socket, name, SOCKET_MODE, error);
     if (!failure)
@@ -181,7 +218,7 @@ static int want(struct listeners *listeners, const struct protocol *protocol, co
 static int want_tcp(struct listeners *listeners, const struct protocol *protocol, const char *text,
                     struct error *error)
 {
-    char host[NI_MAXHOST], name[NI_MAXHOST + NI_MAXSERV + 3], port[NI_MAXSERV];
+    char host[NI_MAXHOST];
     const char *colon = strrchr(text, ':');
     bool bracketed = *text == '[';
     snprintf(host, sizeof host, "%.*s", (int)(colon - text) - 2 * bracketed, text + bracketed);
@@ -190,32 +227,83 @@ static int want_tcp(struct listeners *listeners, const struct protocol *protocol
     if (code)
         return error_set(error, -EINVAL, "%s", gai_strerror(code));
     int failure = 0;
-    for (const struct addrinfo *at = found; at && !failure; at = at->ai_next) {
-        getnameinfo(at->ai_addr, at->ai_addrlen, host, sizeof host, port, sizeof port,
-                    NI_NUMERICHOST | NI_NUMERICSERV);
-        snprintf(name, sizeof name, at->ai_family == AF_INET6 ? "[%s]:%s" : "%s:%s", host, port);
-        failure = want(listeners, protocol, name, at, error);
-    }
+    for (const struct addrinfo *at = found; at && !failure; at = at->ai_next)
+        failure = want(listeners, protocol, describe(at->ai_addr, at->ai_addrlen).text, at, error);
     freeaddrinfo(found);
     return failure;
+}
+
+static const struct protocol *protocol_named(const char *name)
+{
+    for (const struct protocol *const *protocol = protocols; *protocol; protocol++)
+        if (!strcmp(name, (*protocol)->name))
+            return *protocol;
+    return strcmp(name, metrics_protocol.name) ? &nbd_protocol : &metrics_protocol;
+}
+
+static int inherit(struct listeners *listeners, int fd, const char *name, struct error *error)
+{
+    struct sockaddr_storage address = {0};
+    socklen_t length = sizeof address;
+    if (sd_is_socket(fd, AF_UNSPEC, SOCK_STREAM, true) <= 0 ||
+        getsockname(fd, (struct sockaddr *)&address, &length) || fcntl(fd, F_SETFL, O_NONBLOCK))
+        return error_set(error, -ENOTSOCK,
+                         "the inherited descriptor %d is not a listening stream socket; the socket "
+                         "unit needs ListenStream= and Accept=no",
+                         fd);
+    struct listener *listener =
+        add_listener(listeners, describe((struct sockaddr *)&address, length).text);
+    if (!listener)
+        return error_set(error, -ENOMEM, "out of memory");
+    listener->socket.fd = fd;
+    listener->heir = protocol_named(name);
+    listeners->inherited_storage |= listener->heir != &metrics_protocol;
+    ev_io_init(&listener->io, on_connection, fd, EV_READ);
+    return 0;
+}
+
+int listeners_inherit(struct listeners *listeners, struct error *error)
+{
+    char **names = NULL;
+    int count = sd_listen_fds_with_names(false, &names), failure = 0;
+    if (count < 0)
+        return error_system(error, count, "cannot take over the sockets in LISTEN_FDS");
+    for (int i = 0; i < count; i++) {
+        if (!failure)
+            failure = inherit(listeners, SD_LISTEN_FDS_START + i, names[i], error);
+        free(names[i]);
+    }
+    free(names);
+    return failure;
+}
+
+static int want_all(struct listeners *listeners, const struct protocol *protocol, const char *rest,
+                    struct error *error)
+{
+    while (rest && *rest) {
+        char text[PATH_MAX];
+        int length = (int)strcspn(rest, ",");
+        snprintf(text, sizeof text, "%.*s", length, rest);
+        rest += length + strspn(rest + length, ", ");
+        int failure = strchr(text, '/') ? want(listeners, protocol, text, NULL, error)
+                                        : want_tcp(listeners, protocol, text, error);
+        if (failure)
+            return error_prefix(error, failure, "listen-%s: %s: ", protocol->name, text);
+    }
+    return 0;
 }
 
 int listeners_prepare(struct listeners *listeners, const struct server_settings *settings,
                       struct error *error)
 {
-    for (const struct protocol *const *protocol = protocols; *protocol; protocol++) {
-        for (const char *rest = (*protocol)->addresses(settings); rest && *rest;) {
-            char text[PATH_MAX];
-            int length = (int)strcspn(rest, ",");
-            snprintf(text, sizeof text, "%.*s", length, rest);
-            rest += length + strspn(rest + length, ", ");
-            int failure = strchr(text, '/') ? want(listeners, *protocol, text, NULL, error)
-                                            : want_tcp(listeners, *protocol, text, error);
-            if (failure)
-                return error_prefix(error, failure, "listen-%s: %s: ", (*protocol)->name, text);
-        }
-    }
-    return 0;
+    int failure = 0;
+    if (!settings->listen_nbd && !settings->listen_iscsi && !listeners->inherited_storage)
+        failure = want_all(listeners, &nbd_protocol, DEFAULT_ADDRESS, error);
+    for (const struct protocol *const *protocol = protocols; *protocol && !failure; protocol++)
+        failure = want_all(listeners, *protocol, (*protocol)->addresses(settings), error);
+    return failure ? failure
+                   : want_all(listeners, &metrics_protocol, metrics_protocol.addresses(settings),
+                              error);
 }
 
 void listeners_commit(struct listeners *listeners)
@@ -223,6 +311,8 @@ void listeners_commit(struct listeners *listeners)
     LOCK_SCOPE(&listeners->lock);
     list_for_each(at, &listeners->all) {
         struct listener *listener = listener_of(at);
+        if (listener->heir)
+            listener->wanted = listener->heir;
         if (!listener->wanted) {
             close_listener(listener);
             continue;

@@ -25,11 +25,16 @@ struct listeners {
     ev_async changed;
     ev_timer pause;
     struct list all;
+    bool inherited_storage; /* a socket for NBD or iSCSI, which stands for a listen key */
     bool closed;
 };
 
 void listeners_init(struct listeners *listeners, struct ev_loop *ev, struct service *service,
                     listeners_handler *accepted, void *context);
+
+/* Takes over the sockets that systemd passed. Each serves the protocol that it is named for, or
+ * else NBD. */
+int listeners_inherit(struct listeners *listeners, struct error *error);
 
 /* Runs the loop until ev_break(). */
 void listeners_run(struct listeners *listeners);

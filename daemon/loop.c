@@ -43,6 +43,7 @@ static void on_grace_over(struct ev_loop *ev, ev_timer *timer, int events)
 static void on_bell(struct ev_loop *ev, ev_async *bell, int events)
 {
     struct loop *loop = CONTAINER_OF(bell, struct loop, bell);
+    atomic_store_explicit(&loop->is_pinged, false, memory_order_relaxed);
     struct list arrived, completed;
     list_init(&arrived);
     list_init(&completed);
@@ -125,6 +126,13 @@ int loop_start(struct loop **result, struct service *service, struct error *erro
     }
     *result = loop;
     return 0;
+}
+
+bool loop_ping(struct loop *loop)
+{
+    bool has_answered = !atomic_exchange(&loop->is_pinged, true);
+    ev_async_send(loop->ev, &loop->bell);
+    return has_answered;
 }
 
 void loop_stop(struct loop *loop)

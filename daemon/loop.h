@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* A thread that serves connections. Each connection stays with one loop, so neither has a lock.
- * Other threads reach a loop only through loop_post() and loop_stop(). */
+ * Other threads reach a loop only through the functions below. */
 #pragma once
 
 #include "input.h"
@@ -8,6 +8,7 @@
 struct loop {
     struct service *service;
     atomic_size_t connection_count;
+    atomic_bool is_pinged;
 
     /* Under the lock. */
     pthread_mutex_t lock;
@@ -35,6 +36,9 @@ int loop_start(struct loop **result, struct service *service, struct error *erro
 
 /* Adds to `arrived` or `completed`. */
 void loop_post(struct loop *loop, struct list *list, struct list *link);
+
+/* Whether it has answered the last ping. */
+bool loop_ping(struct loop *loop);
 
 /* The loop finishes what is in flight, closes its connections and ends. */
 void loop_stop(struct loop *loop);

@@ -8,8 +8,10 @@
 #include <stdlib.h>
 #include <sys/resource.h>
 
+#include "control/supervisor.h"
 #include "listeners.h"
 #include "loop.h"
+#include "scrapes.h"
 
 enum {
     MAX_AUTOMATIC_LOOPS = 16,
@@ -24,6 +26,7 @@ struct server {
     struct engine_host host;
     struct rules *next_rules; /* between prepare and commit */
     struct listeners listeners;
+    struct scrapes scrapes;
     ev_signal signals[ARRAY_LENGTH(handled_signals)];
     struct loop **loops;
     size_t loop_count;
@@ -76,10 +79,23 @@ static json_t *report(void *context)
     return service_report(&((struct server *)context)->service);
 }
 
+static bool is_responsive(void *context)
+{
+    const struct server *server = context;
+    bool all = true;
+    for (size_t i = 0; i < server->loop_count; i++)
+        all &= loop_ping(server->loops[i]);
+    return all;
+}
+
 static void on_accepted(void *context, const struct protocol *protocol, int fd,
                         const struct sockaddr_storage *peer)
 {
-    const struct server *server = context;
+    struct server *server = context;
+    if (protocol == &metrics_protocol) {
+        scrapes_add(&server->scrapes, fd, peer);
+        return;
+    }
     struct loop *loop = server->loops[0];
     for (size_t i = 1; i < server->loop_count && !protocol->one_loop; i++)
         if (server->loops[i]->connection_count < loop->connection_count)
@@ -140,6 +156,7 @@ static int start(struct server *server, struct error *error)
 static int stop(struct server *server)
 {
     listeners_close(&server->listeners);
+    scrapes_stop(&server->scrapes);
     for (size_t i = 0; i < server->loop_count; i++)
         loop_stop(server->loops[i]);
     for (size_t i = 0; i < server->loop_count; i++)
@@ -163,19 +180,25 @@ int server_run(struct config_source *source, const struct logger *logger)
     }
     struct server server = {
         .service = {.logger = logger, .lock = PTHREAD_MUTEX_INITIALIZER},
-        .host = {prepare, commit, abandon, report, &server},
+        .host = {prepare, commit, abandon, report, is_responsive, &server},
+        .scrapes = {.service = &server.service},
     };
     listeners_init(&server.listeners, ev, &server.service, on_accepted, &server);
     catch_signals(&server, ev);
 
     struct error error;
-    int failure = engine_open_for(&server.host, &server.service.engine, source, logger, &error);
+    int failure = listeners_inherit(&server.listeners, &error);
+    if (failure)
+        config_source_destroy(source);
+    else
+        failure = engine_open_for(&server.host, &server.service.engine, source, logger, &error);
     if (!failure)
         failure = start(&server, &error);
     if (failure) {
         log_line(logger, LEVEL_ERROR, "%s", error.text);
     } else {
         listeners_run(&server.listeners);
+        supervisor_tell_stopping();
         log_line(logger, LEVEL_INFO, "stopping");
     }
     int flush_failure = stop(&server);

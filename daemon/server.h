@@ -6,6 +6,7 @@
  *     loop.c                            a thread that serves connections
  *     connection.c  input.c  stream.c   one connection's turn, and its bytes
  *     access.c  task.c  hit.c           its way to an export, and its requests there
+ *     scrapes.c                         HTTP, for Prometheus
  *     protocol.c                        the table of protocols, each of which has a folder
  */
 #pragma once

@@ -5,6 +5,7 @@ After each part of its reads it stops at a checkpoint, whose name is the millise
 reads have taken so far.
 """
 
+import argparse
 import random
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ from pathlib import Path
 from kit.guest import Guest
 from kit.host import KIB, MIB
 from kit.images import make_ext4, numbered_paths, write_stamped_files
+from kit.measure import positive
 
 FILE_BYTES = 64 * KIB
 PARTS = 20
@@ -69,3 +71,17 @@ def make_guest(workload: Workload, reader: Path, mount: str, cache_mib: int, rat
     return Guest(SCRIPT.format(mount=mount, cache_mib=cache_mib, rate=rate), programs=[reader],
                  files=files, memory_mib=cache_mib + 256,
                  time_limit_seconds=600 + 4 * paced_seconds)
+
+
+def add_reading_options(parser: argparse.ArgumentParser, size_mib: int, rate: int) -> None:
+    add = parser.add_argument
+    add("--workload", nargs="+", choices=["random", "zipf"], default=["random", "zipf"],
+        help="how the guest chooses its files")
+    add("--client", type=positive, default=size_mib, help="the guest's cache, in MiB")
+    add("--cache", type=positive, default=size_mib, help="the server's cache, in MiB")
+    add("--mount", default="strictatime,commit=1", help="the guest's mount options")
+    add("--rate", type=int, default=rate,
+        help="files read a second, doubled for zipf; 0 leaves no idle time")
+    add("--length", type=positive, default=6,
+        help="reads for each file on the disk, doubled for zipf")
+    add("--seed", type=int, default=1, help="for the order of the reads")

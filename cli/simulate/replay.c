@@ -70,7 +70,7 @@ static void wait_until(struct client *client, uint64_t due_ns)
         uint32_t file = inode - client->inodes + 1;
         struct page_run run = workload_file_run(client->workload, file);
         struct file_access access = {file, inode->atime_ns, client->workload->files[file - 1].bytes,
-                                     &run, 1};
+                                     &run, .run_count = 1};
         if (client->server->file_accessed)
             client->server->file_accessed(client->server, &access, write_ns);
     }

@@ -3,14 +3,14 @@
 
 #include <errno.h>
 
-static const struct backing_type *const types[] = {&nbd_backing, &file_backing};
+static const struct backing_type *const types[] = {&nbd_backing, &rbd_backing, &file_backing};
 
 int backing_open(struct backing **result, const struct backing_source *source, struct error *error)
 {
     for (size_t i = 0; i < ARRAY_LENGTH(types); i++)
         if (types[i]->recognises(source->name))
             return types[i]->open(result, source, error);
-    return error_set(error, -EINVAL, "%s is not a file, a block device or an NBD URI",
+    return error_set(error, -EINVAL, "%s is not a file, a block device, an NBD URI or a Ceph image",
                      source->name);
 }
 

@@ -51,12 +51,30 @@ struct backing {
     bool rotational;
     bool can_trim;
     const char *method; /* static text, for the statistics */
+
+    /* Only for a store that another server may take over: nobody else serves it before the lease
+     * ends. Each renewal, and the loss, is followed by a call that may submit but not block. */
+    bool is_leased;
+    _Atomic uint64_t lease_end_ns;
+    _Atomic bool is_lost; /* for good: all I/O fails */
+    void (*lease_changed)(void *user);
+    void *user; /* its user sets these two before the start */
 };
 
+static inline bool backing_is_ours(const struct backing *backing, uint64_t now_ns)
+{
+    return !backing->is_leased || now_ns < backing->lease_end_ns;
+}
+
 struct backing_source {
-    const char *name; /* a path or a URI */
+    const char *name; /* as location_parse_store() gives it */
     bool read_only;
     const struct logger *logger; /* outlives the store */
+
+    /* For Ceph. The strings may be NULL. */
+    const char *ceph_conf, *ceph_user;
+    bool takes_over; /* break another's lock */
+    bool only_looks; /* take no lock */
 };
 
 struct backing_type {
@@ -70,7 +88,7 @@ struct backing_type {
     void (*close)(struct backing *backing);
 };
 
-extern const struct backing_type nbd_backing, file_backing;
+extern const struct backing_type nbd_backing, rbd_backing, file_backing;
 
 /* Starts no thread. A store that cannot be written opens read-only, with a warning. */
 int backing_open(struct backing **result, const struct backing_source *source, struct error *error);

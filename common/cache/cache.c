@@ -11,6 +11,7 @@
 enum {
     MIN_BUCKET_BITS = 6,
     EVACUATION_BUCKETS = 256, /* about a megabyte of copying under the owner's lock */
+    SAMPLED_BUCKETS = 8192,
 };
 
 struct cache {
@@ -412,6 +413,42 @@ bool cache_evacuate(struct cache *cache, size_t *cursor)
             if (pool_frame_is_retiring(*slot))
                 relocate(cache, slot);
     return *cursor < bucket_count(cache);
+}
+
+/* Empty unless a listed run starts at this resident page. */
+static struct page_run run_from(const struct cache *cache, uint64_t page)
+{
+    struct page_run run = {page, 0};
+    if (page % CACHE_LISTED_RUN_PAGES && cache_find(cache, page - 1))
+        return run;
+    do
+        run.count++;
+    while (run_end(run) % CACHE_LISTED_RUN_PAGES && cache_find(cache, run_end(run)));
+    return run;
+}
+
+bool cache_list(const struct cache *cache, size_t *cursor, run_visitor *visitor, void *context)
+{
+    size_t runs = 0;
+    for (size_t work = 0; *cursor < bucket_count(cache) && work < CACHE_LISTED_RUNS / 2; work++) {
+        for (const struct frame *frame = cache->buckets[(*cursor)++];
+             frame && runs < CACHE_LISTED_RUNS; frame = frame->next_in_bucket) {
+            struct page_run run = run_from(cache, frame->page);
+            if (run.count)
+                visitor(context, run);
+            runs += run.count > 0;
+            work += run.count > 0;
+        }
+    }
+    return *cursor < bucket_count(cache);
+}
+
+void cache_sample(const struct cache *cache, page_sampler *sampler, void *context)
+{
+    size_t buckets = min_u64(bucket_count(cache), SAMPLED_BUCKETS);
+    for (size_t i = 0; i < buckets; i++)
+        for (const struct frame *frame = cache->buckets[i]; frame; frame = frame->next_in_bucket)
+            sampler(context, frame->page, (double)bucket_count(cache) / (double)buckets);
 }
 
 const struct cache_counters *cache_counters(const struct cache *cache)

@@ -88,6 +88,17 @@ static inline uint64_t cache_used_pages(const struct cache_counters *counters)
     return counters->resident_pages + counters->dirty_pages;
 }
 
+typedef void run_visitor(void *context, struct page_run run);
+
+/* Visits some runs of resident pages, at most CACHE_LISTED_RUNS, in no order. Start with *cursor at
+ * 0, and call until it is false. Pages that come or go between the calls may be left out. */
+bool cache_list(const struct cache *cache, size_t *cursor, run_visitor *visitor, void *context);
+
+enum { CACHE_LISTED_RUNS = 2048, CACHE_LISTED_RUN_PAGES = 64 };
+
+/* Visits a fair sample of the resident pages, of a bounded size. */
+void cache_sample(const struct cache *cache, page_sampler *sampler, void *context);
+
 const struct cache_counters *cache_counters(const struct cache *cache);
 
 /* Checks every invariant, slowly. */

@@ -10,11 +10,10 @@
 #define AGE_UNIT 0.125F /* ages are even below it, and logarithmic above */
 #define COUNT_HALF_LIFE 6
 #define HEAT_HALF_LIFE 16
-#define HORIZON 128
 
 #define TRUSTED_SCAN_SHARE 0.25
 
-enum { AGES_PER_DOUBLING = 3, LEVELS_PER_DOUBLING = 2, MIN_SCALE = 256 };
+enum { AGES_PER_DOUBLING = 3, LEVELS_PER_DOUBLING = 2, SAMPLED_RECORDS = 16384 };
 
 static float age_start(unsigned age)
 {
@@ -47,13 +46,13 @@ static void decay(struct odds *odds, float kept)
 void odds_init(struct odds *odds)
 {
     memset(odds, 0, sizeof *odds);
-    odds->scale = MIN_SCALE;
+    odds->scale = ODDS_MIN_SCALE;
     odds_estimate(odds);
 }
 
 void odds_fit(struct odds *odds, uint64_t cache_pages)
 {
-    uint64_t scale = max_u64(cache_pages, MIN_SCALE);
+    uint64_t scale = max_u64(cache_pages, ODDS_MIN_SCALE);
     if (scale > odds->scale / 2 && scale < odds->scale * 2)
         return;
     decay(odds, fminf(1, in_scales(odds, scale)) / 4);
@@ -105,7 +104,7 @@ void odds_advance(struct odds *odds, struct history *history, uint64_t now)
     expose(odds, history, elapsed);
     decay(odds, exp2f(-elapsed / COUNT_HALF_LIFE));
 
-    history_open_generation(history, now, HORIZON * odds->scale);
+    history_open_generation(history, now, ODDS_HORIZON * odds->scale);
     unsigned newest = history->generation_count - 1;
     for (unsigned generation = 0; generation < newest; generation++) {
         uint64_t middle = (history->starts[generation] + history->starts[generation + 1]) / 2;
@@ -162,23 +161,41 @@ static float read_rate_at(const struct odds *odds, unsigned age)
 }
 
 /* The client holds the young pages, as far as their rate falls short of the peak's shoulder. */
-uint64_t odds_client_cache_pages(const struct odds *odds, const struct history *history)
+static void find_held_shares(const struct odds *odds, float shares[AGES])
 {
     float rates[AGES], shoulder = 0;
     for (unsigned age = 0; age < AGES; age++) {
         rates[age] = read_rate_at(odds, age);
         shoulder = fmaxf(shoulder, 0.75F * rates[age]);
+        shares[age] = 0;
     }
-    unsigned dropped_age = 0;
-    while (rates[dropped_age] < shoulder)
-        dropped_age++;
+    for (unsigned age = 0; rates[age] < shoulder; age++)
+        shares[age] = 1 - rates[age] / shoulder;
+}
 
+uint64_t odds_client_cache_pages(const struct odds *odds, const struct history *history)
+{
+    float shares[AGES];
+    find_held_shares(odds, shares);
     double pages = 0;
-    for (unsigned generation = 0; generation < history->generation_count; generation++) {
-        unsigned age = odds->ages[generation];
-        for (unsigned profile = 0; age < dropped_age && profile < PROFILES; profile++)
-            pages +=
-                (double)history->cohorts[generation][profile].pages * (1 - rates[age] / shoulder);
-    }
+    for (unsigned generation = 0; generation < history->generation_count; generation++)
+        for (unsigned profile = 0; profile < PROFILES; profile++)
+            pages += (double)history->cohorts[generation][profile].pages *
+                     shares[odds->ages[generation]];
     return (uint64_t)pages;
+}
+
+void odds_sample_client(const struct odds *odds, const struct history *history,
+                        page_sampler *sampler, void *context)
+{
+    float shares[AGES];
+    find_held_shares(odds, shares);
+    uint64_t stride = divide_up(history->used, SAMPLED_RECORDS);
+    for (uint64_t at = 0; at < history->used; at += stride) {
+        const struct record *record = history_pick(history, at);
+        if (record)
+            sampler(context, record->first,
+                    (double)(stride * record->count) *
+                        shares[odds->ages[history_generation_of(history, record)]]);
+    }
 }

@@ -20,6 +20,11 @@ enum touch {
 
 enum { HEAT_LEVELS = PROFILES / TOUCHES, AGES = 32, ODDS_CELLS = PROFILES * AGES };
 
+enum {
+    ODDS_MIN_SCALE = 256,
+    ODDS_HORIZON = 128, /* in scales: all that is older is of one age */
+};
+
 struct odds_table {
     union {
         float at[PROFILES][AGES];
@@ -66,3 +71,7 @@ void odds_estimate(struct odds *odds);
 
 /* 0 if the counts show no cache in the client. */
 uint64_t odds_client_cache_pages(const struct odds *odds, const struct history *history);
+
+/* Visits a sample of the pages that the client seems to hold, of a bounded size. */
+void odds_sample_client(const struct odds *odds, const struct history *history,
+                        page_sampler *sampler, void *context);

@@ -10,6 +10,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "config/ceph.h"
 #include "config/words.h"
 #include "util/unicode.h"
 
@@ -80,6 +81,9 @@ int location_parse_store(char **result, const char *text, const char *folder, st
 {
     static const char *const schemes[] = {"nbd",       "nbds",       "nbd+unix", "nbds+unix",
                                           "nbd+vsock", "nbds+vsock", NULL};
+    struct ceph_image_name image;
+    if (ceph_names_image(text))
+        return ceph_parse_image(&image, text, error) ? -EINVAL : location_keep(result, text, error);
     int scheme_length = (int)strspn(text, ALPHANUMERIC "+");
     if (strncmp(text + scheme_length, "://", 3))
         return location_parse_path(result, text, folder, error);

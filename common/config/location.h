@@ -15,7 +15,7 @@ typedef int location_parser(char **result, const char *text, const char *folder,
 
 location_parser location_parse_path;
 
-/* A path or an NBD URI. */
+/* A path, an NBD URI or a Ceph image. */
 location_parser location_parse_store;
 
 /* HOST:PORT, [IPV6]:PORT or the path of a Unix socket, or several with commas between them. */

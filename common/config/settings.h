@@ -59,6 +59,7 @@ struct write_settings {
 /* The part of an export's settings that can change while it is served. It holds no pointers. */
 struct tuning {
     bool snoop;
+    bool advise;
     struct policy_settings policy;
     struct placement_settings placement;
     struct readahead_settings readahead;
@@ -71,6 +72,8 @@ struct export_settings {
     uint64_t line; /* of its section; 0 if it has none */
     char *backing; /* an absolute path or a URI */
     bool read_only;
+    char *ceph_conf, *ceph_user;
+    bool ceph_takeover;
     char *allow; /* as networks.h has it; NULL lets in everyone */
     bool require_tls;
     char *initiators;         /* as names.h has it; NULL lets in every name */
@@ -85,7 +88,9 @@ struct server_settings {
     uint64_t cache_bytes;
     char *control;
     char *state_dir;
-    char *listen_nbd; /* each is a list of addresses, with ", " between them */
+    bool warm_restart;
+    uint64_t warm_interval_ns; /* 0 saves only at a stop */
+    char *listen_nbd;          /* each is a list of addresses, with ", " between them */
     char *listen_iscsi;
     char *listen_metrics;
 

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include <assert.h>
 
+#include "config/ceph.h"
 #include "config/names.h"
 #include "config/networks.h"
 #include "config/options.h"
@@ -47,6 +48,7 @@ static const char *const readahead_names[] = {
 
 /* Each key also has a line in conf/xrayd.conf and a row in docs/configuration.md. */
 const struct config_option option_table[] = {
+    {"advise", "yes", TUNING(advise), FLAG},
     {"allow", NULL, EXPORT(allow), LOCATION(networks), .guard = GUARD_ADDRESS},
     {"attribute-cutoff", "512K", TUNING(policy.attribute_cutoff_bytes), RANGE(SIZE, 4 * KIB, TIB)},
     {"attribute-metadata", "0%", TUNING(policy.attribute_metadata_percent), RANGE(PERCENT, 0, 90)},
@@ -55,6 +57,9 @@ const struct config_option option_table[] = {
     {"backing", NULL, EXPORT(backing), LOCATION(store), .fixed = true},
     {"bypass-size", "0", TUNING(bypass_bytes), RANGE(SIZE, 0, 4 * GIB)},
     {"cache-size", "256M", SERVER(cache_bytes), RANGE(SIZE, MIB, 64 * TIB)},
+    {"ceph-conf", NULL, EXPORT(ceph_conf), LOCATION(path), .fixed = true},
+    {"ceph-takeover", "no", EXPORT(ceph_takeover), FLAG},
+    {"ceph-user", NULL, EXPORT(ceph_user), LOCATION(ceph_user), .fixed = true},
     {"chap", NULL, EXPORT(chap), LOCATION(path), .guard = GUARD_ISCSI},
     {"chap-mutual", NULL, EXPORT(chap_mutual), LOCATION(path)},
     {"client-buffer", "16M", SERVER(client_buffer_bytes), RANGE(SIZE, 64 * KIB, GIB)},
@@ -96,6 +101,8 @@ const struct config_option option_table[] = {
     {"tls-certificates", NULL, SERVER(tls_certificates), LOCATION(path)},
     {"tls-psk", NULL, SERVER(tls_psk), LOCATION(path)},
     {"tls-verify-peer", "no", SERVER(tls_verify_peer), FLAG, .guard = GUARD_NBD},
+    {"warm-interval", "10min", SERVER(warm_interval_ns), RANGE(DURATION, 0, 24 * 3600 * SECOND)},
+    {"warm-restart", "yes", SERVER(warm_restart), FLAG},
     {"write-age", "5s", TUNING(write.max_age_ns), RANGE(DURATION, MILLISECOND, 3600 * SECOND)},
     {"write-allocate", "yes", TUNING(write.allocate), FLAG},
     {"write-piggyback", "1M", TUNING(write.piggyback_bytes), RANGE(SIZE, 0, 64 * MIB)},

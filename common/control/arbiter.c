@@ -8,11 +8,13 @@
 #include <stdlib.h>
 
 /* Beside the data, the server may use 8% of the cache's size plus 32 MiB. Frame headers and the
- * index take up to 2.4%, and the program and its libraries about 12 MiB. This is the rest. */
+ * index take up to 2.4%, and the program and its libraries about 10 MiB. This is the rest. */
 #define POLICY_SHARE 0.04
 #define SNOOP_SHARE 0.0125
+#define SHADOW_SHARE 0.0025
 #define POLICY_BASE_BYTES (6 * MIB)
 #define SNOOP_BASE_BYTES (4 * MIB)
+#define SHADOW_BASE_BYTES (4 * MIB)
 
 #define RATE_MEMORY 0.95 /* each period, so that a rate halves in about three seconds */
 #define IDLE_RATE 0.01   /* pages a period */
@@ -69,6 +71,13 @@ int arbiter_add(struct arbiter *arbiter, struct volume *volume)
     return 0;
 }
 
+void arbiter_suggest(struct arbiter *arbiter, struct volume *volume, uint64_t pages)
+{
+    for (size_t i = 0; pages && i < arbiter->count; i++)
+        if (arbiter->members[i].volume == volume)
+            arbiter->members[i] = (struct member){.volume = volume, .pages = pages};
+}
+
 void arbiter_remove(struct arbiter *arbiter, struct volume *volume)
 {
     for (size_t i = 0; i < arbiter->count; i++)
@@ -92,6 +101,8 @@ static void grant(const struct arbiter *arbiter, struct member *member, uint64_t
         .transit_pages = ARBITER_TRANSIT_PAGES / arbiter->count,
         .policy_bytes = (uint64_t)(share * (double)arbiter_policy_bytes(cache_bytes)),
         .snoop_bytes = (uint64_t)(share * (SNOOP_SHARE * (double)cache_bytes + SNOOP_BASE_BYTES)),
+        .shadow_bytes =
+            (uint64_t)(share * (SHADOW_SHARE * (double)cache_bytes + SHADOW_BASE_BYTES)),
     };
     member->pages = pages;
     volume_set_allowance(member->volume, &allowance);

@@ -19,6 +19,9 @@ uint64_t arbiter_policy_bytes(uint64_t cache_bytes);
 int arbiter_add(struct arbiter *arbiter, struct volume *volume);
 void arbiter_remove(struct arbiter *arbiter, struct volume *volume);
 
+/* Has a new volume share as if it had these pages already. With 0 it gets an equal share. */
+void arbiter_suggest(struct arbiter *arbiter, struct volume *volume, uint64_t pages);
+
 /* Call it after the size or the set of volumes changes. Memory over the size is back with the
  * system on return. */
 void arbiter_divide(struct arbiter *arbiter, uint64_t cache_bytes);

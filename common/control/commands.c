@@ -4,7 +4,9 @@
 #include <errno.h>
 #include <string.h>
 
+#include "control/insight.h"
 #include "control/report.h"
+#include "control/supervisor.h"
 #include "util/clock.h"
 
 static int refuse_guards(const struct config *config, struct error *error)
@@ -43,7 +45,9 @@ static int reload(struct command_target *target, struct error *error)
 
 int commands_reload(struct command_target *target, struct error *error)
 {
+    supervisor_tell_reloading();
     int failure = reload(target, error);
+    supervisor_tell_ready(failure ? error->text : NULL);
     if (failure) {
         error_prefix(error, failure, "reload refused, nothing changed: ");
         log_line(&target->logger, LEVEL_ERROR, "%s", error->text);
@@ -59,7 +63,7 @@ static json_t *run_reload(struct command_target *target, json_t *request, struct
     return commands_reload(target, error) ? NULL : json_object();
 }
 
-static json_t *run_stats(struct command_target *target, json_t *request, struct error *error)
+json_t *commands_report(struct command_target *target)
 {
     const struct engine_host *host = target->host;
     json_t *report = report_build(target->exports, clock_now_ns() - target->started_ns);
@@ -67,6 +71,11 @@ static json_t *run_stats(struct command_target *target, json_t *request, struct 
         return report;
     json_decref(report);
     return NULL;
+}
+
+static json_t *run_stats(struct command_target *target, json_t *request, struct error *error)
+{
+    return commands_report(target);
 }
 
 /* With no `export`, an export's key is set for all. */
@@ -140,11 +149,12 @@ static json_t *run_resume(struct command_target *target, json_t *request, struct
 static const struct {
     const char *name;
     json_t *(*run)(struct command_target *target, json_t *request, struct error *error);
+    json_t *(*look)(struct exports *exports, json_t *request, struct error *error);
 } commands[] = {
-    {"reload", run_reload},
-    {"resume", run_resume},
-    {"set", run_set},
-    {"stats", run_stats},
+    {"advise", .look = insight_advise}, {"picture", .look = insight_picture},
+    {"record", .look = insight_record}, {"reload", .run = run_reload},
+    {"resume", .run = run_resume},      {"set", .run = run_set},
+    {"stats", .run = run_stats},
 };
 
 static json_t *run(struct command_target *target, json_t *request, struct error *error)
@@ -161,7 +171,8 @@ static json_t *run(struct command_target *target, json_t *request, struct error 
     }
     for (size_t i = 0; i < ARRAY_LENGTH(commands); i++)
         if (!strcmp(name, commands[i].name))
-            return commands[i].run(target, request, error);
+            return commands[i].run ? commands[i].run(target, request, error)
+                                   : commands[i].look(target->exports, request, error);
     error_set(error, -EINVAL, "this server has no command '%.200s'", name);
     return NULL;
 }

@@ -18,6 +18,9 @@ struct command_target {
 /* Returns the reply, or NULL if memory is out. */
 json_t *commands_answer(struct command_target *target, json_t *request);
 
+/* The result of `stats`, or NULL if memory is out. */
+json_t *commands_report(struct command_target *target);
+
 /* As exports_apply(), with the host's part too. */
 int commands_apply(struct command_target *target, struct config *config, struct error *error);
 

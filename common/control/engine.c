@@ -10,6 +10,7 @@
 #include "control/arbiter.h"
 #include "control/commands.h"
 #include "control/listener.h"
+#include "control/supervisor.h"
 #include "util/clock.h"
 #include "util/thread.h"
 
@@ -25,7 +26,9 @@ struct engine {
     struct ev_loop *loop;
     ev_io wake;
     ev_prepare before_sleep;
-    ev_timer rebalance;
+    ev_timer rebalance, save;
+    pthread_mutex_t manager; /* the thread holds it except while it sleeps */
+    struct watchdog *watchdog;
     pthread_t thread;
     bool running;
 };
@@ -53,14 +56,31 @@ static void on_wake(struct ev_loop *loop, ev_io *io, int events)
     exports_close_unused(engine->target.exports);
 }
 
-/* The one timer runs only while it has work, so that an idle server never wakes. */
+/* A period of 0 stops it. */
+static void keep_running(struct ev_loop *loop, ev_timer *timer, uint64_t period_ns)
+{
+    ev_tstamp period = (ev_tstamp)period_ns / (ev_tstamp)SECOND;
+    if (timer->repeat == period)
+        return;
+    timer->repeat = period;
+    ev_timer_again(loop, timer);
+}
+
+/* The timers run only while they have work, so that an idle server never wakes. */
 static void on_before_sleep(struct ev_loop *loop, ev_prepare *prepare, int events)
 {
     struct engine *engine = CONTAINER_OF(prepare, struct engine, before_sleep);
-    if (!exports_compete(engine->target.exports))
-        ev_timer_stop(loop, &engine->rebalance);
-    else if (!ev_is_active(&engine->rebalance))
-        ev_timer_again(loop, &engine->rebalance);
+    struct exports *exports = engine->target.exports;
+    keep_running(loop, &engine->rebalance,
+                 exports_compete(exports) ? ARBITER_PERIOD_MS * MILLISECOND : 0);
+    keep_running(loop, &engine->save, exports_save_interval_ns(exports));
+}
+
+static void on_save(struct ev_loop *loop, ev_timer *timer, int events)
+{
+    exports_save(CONTAINER_OF(timer, struct engine, save)->target.exports);
+    ev_now_update(loop); /* however long that took, a whole interval follows */
+    ev_timer_again(loop, timer);
 }
 
 static void on_rebalance(struct ev_loop *loop, ev_timer *timer, int events)
@@ -109,6 +129,7 @@ int engine_open_for(const struct engine_host *host, struct engine **result,
     }
     engine->target = (struct command_target){
         .host = host, .source = source, .logger = *logger, .started_ns = clock_now_ns()};
+    pthread_mutex_init(&engine->manager, NULL);
     int failure = open_parts(engine, error);
     if (failure)
         engine_close(engine);
@@ -117,10 +138,29 @@ int engine_open_for(const struct engine_host *host, struct engine **result,
     return failure;
 }
 
+static void step_down(struct ev_loop *loop)
+{
+    pthread_mutex_unlock(ev_userdata(loop));
+}
+
+static void step_up(struct ev_loop *loop)
+{
+    pthread_mutex_lock(ev_userdata(loop));
+}
+
 static void *run_loop(void *loop)
 {
+    step_up(loop);
     ev_run(loop, 0);
+    step_down(loop);
     return NULL;
+}
+
+static bool probe(void *context)
+{
+    const struct command_target *target = context;
+    exports_probe(target->exports);
+    return !target->host || target->host->is_responsive(target->host->context);
 }
 
 int engine_start(struct engine *engine, struct error *error)
@@ -136,18 +176,29 @@ int engine_start(struct engine *engine, struct error *error)
     ev_io_start(engine->loop, &engine->wake);
     ev_prepare_init(&engine->before_sleep, on_before_sleep);
     ev_prepare_start(engine->loop, &engine->before_sleep);
-    ev_timer_init(&engine->rebalance, on_rebalance, 0, ARBITER_PERIOD_MS / 1000.0);
+    ev_timer_init(&engine->rebalance, on_rebalance, 0, 0);
+    ev_timer_init(&engine->save, on_save, 0, 0);
+    ev_set_userdata(engine->loop, &engine->manager);
+    ev_set_loop_release_cb(engine->loop, step_down, step_up);
     if (engine->listener)
         listener_start(engine->listener, engine->loop);
 
+    failure = watchdog_start(&engine->watchdog, probe, &engine->target, error);
+    if (failure)
+        return failure;
     failure = thread_start(&engine->thread, "xray-control", run_loop, engine->loop);
     engine->running = !failure;
-    return failure ? error_system(error, failure, "cannot start a thread") : 0;
+    if (failure)
+        return error_system(error, failure, "cannot start a thread");
+    supervisor_tell_ready(NULL);
+    return 0;
 }
 
 int engine_close(struct engine *engine)
 {
+    watchdog_stop(engine->watchdog);
     if (engine->running) {
+        supervisor_tell_stopping();
         engine->stop_wanted = true;
         wake(engine);
         pthread_join(engine->thread, NULL);
@@ -160,6 +211,7 @@ int engine_close(struct engine *engine)
     if (engine->wake_fd >= 0)
         close(engine->wake_fd);
     config_source_destroy(engine->target.source);
+    pthread_mutex_destroy(&engine->manager);
     free(engine);
     return failure;
 }
@@ -168,6 +220,12 @@ void engine_request_reload(struct engine *engine)
 {
     engine->reload_wanted = true;
     wake(engine);
+}
+
+json_t *engine_report(struct engine *engine)
+{
+    LOCK_SCOPE(&engine->manager);
+    return commands_report(&engine->target);
 }
 
 int engine_attach(struct engine *engine, const char *name, struct volume **volume,

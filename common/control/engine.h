@@ -29,8 +29,11 @@ int engine_close(struct engine *engine);
 /* Safe in a signal handler. The outcome is logged. */
 void engine_request_reload(struct engine *engine);
 
-/* -ENOENT if there is no such export, and -EBUSY if it is held. "" names a lone export. The volume
- * stays open until it is detached, even if a reload removes its export. */
+/* The statistics, or NULL if memory is out. It waits for any reload that is under way. */
+json_t *engine_report(struct engine *engine);
+
+/* -ENOENT if there is no such export, and -EBUSY if it is held or lost. "" names a lone export. The
+ * volume stays open until it is detached, even if a reload removes its export. */
 int engine_attach(struct engine *engine, const char *name, struct volume **volume,
                   struct error *error);
 void engine_detach(struct engine *engine, struct volume *volume);

@@ -9,6 +9,7 @@
 
 #include "control/arbiter.h"
 #include "control/marker.h"
+#include "control/warm.h"
 #include "util/thread.h"
 
 struct export_entry {
@@ -16,6 +17,7 @@ struct export_entry {
     struct file_identity store; /* as it was opened: its path may name another by now */
     bool wanted;                /* by the configuration being applied */
     struct marker marker;
+    struct warm warm;
 
     /* Under the lock. Only the manager changes the first four, so it reads them without. */
     struct list link;
@@ -93,6 +95,9 @@ static int mark(struct exports *exports, struct step *step, struct error *error)
 
 static int close_entry(struct exports *exports, struct export_entry *entry)
 {
+    if (exports->config.server.warm_restart)
+        warm_save(&entry->warm);
+    warm_close(&entry->warm);
     arbiter_remove(exports->arbiter, entry->volume);
     int failure = volume_close(entry->volume);
     if (!failure)
@@ -103,8 +108,8 @@ static int close_entry(struct exports *exports, struct export_entry *entry)
     return failure;
 }
 
-static int open_entry(struct exports *exports, struct step *step, const char *state_dir,
-                      struct error *error)
+static int open_entry(struct exports *exports, struct step *step,
+                      const struct server_settings *server, struct error *error)
 {
     struct export_entry *entry = calloc(1, sizeof *entry);
     if (!entry)
@@ -124,7 +129,10 @@ static int open_entry(struct exports *exports, struct step *step, const char *st
     step->entry = entry;
     step->opened = true;
 
-    failure = marker_open(&entry->marker, state_dir, step->settings.backing, error);
+    warm_open(&entry->warm, entry->volume, &step->settings, server, exports->host.logger);
+    if (!exports->started)
+        arbiter_suggest(exports->arbiter, entry->volume, warm_former_pages(&entry->warm));
+    failure = marker_open(&entry->marker, server->state_dir, step->settings.backing, error);
     entry->held = entry->marker.is_set;
     if (entry->held)
         log_line(exports->host.logger, LEVEL_WARNING,
@@ -143,8 +151,8 @@ static bool has_store(const struct export_entry *entry, const char *backing,
 
 /* A store is locked while it is open, and must have one cache. So an export that is renamed, or
  * added back before its clients have left, has to take over the volume that it had. */
-static int adopt_or_open(struct exports *exports, struct step *step, const char *state_dir,
-                         struct error *error)
+static int adopt_or_open(struct exports *exports, struct step *step,
+                         const struct server_settings *server, struct error *error)
 {
     struct file_identity identity = location_identify(step->settings.backing);
     list_for_each(at, &exports->all) {
@@ -161,7 +169,7 @@ static int adopt_or_open(struct exports *exports, struct step *step, const char 
         step->entry = entry;
         return 0;
     }
-    return open_entry(exports, step, state_dir, error);
+    return open_entry(exports, step, server, error);
 }
 
 static int keep_if_present(struct exports *exports, struct step *step, struct error *error)
@@ -188,7 +196,7 @@ static int prepare(struct exports *exports, const struct config *config, struct 
     /* Only now is it known which volumes are free to adopt. */
     for (size_t i = 0; i < config->export_count; i++) {
         int failure =
-            steps[i].entry ? 0 : adopt_or_open(exports, &steps[i], config->server.state_dir, error);
+            steps[i].entry ? 0 : adopt_or_open(exports, &steps[i], &config->server, error);
         if (!failure)
             failure = mark(exports, &steps[i], error);
         if (failure)
@@ -239,6 +247,8 @@ static void commit(struct exports *exports, struct config *config, struct step *
         volume_tune(steps[i].entry->volume, &steps[i].settings.tuning);
     }
     divide_memory(exports); /* before a client can reach a new volume */
+    for (size_t i = 0; exports->started && i < exports->config.export_count; i++)
+        warm_restore(&steps[i].entry->warm);
     publish(exports, steps, exports->config.export_count);
     exports_close_unused(exports);
 
@@ -323,6 +333,8 @@ int exports_start(struct exports *exports, struct error *error)
     }
     exports->started = true;
     divide_memory(exports);
+    list_for_each(at, &exports->all)
+        warm_restore(&entry_of(at)->warm);
     return 0;
 }
 
@@ -339,7 +351,7 @@ static bool unlink_if_unused(struct exports *exports, struct export_entry *entry
         return false;
     if (volume_is_dirty(entry->volume))
         volume_execute(entry->volume, &(struct request){.type = REQUEST_FLUSH});
-    if (volume_is_dirty(entry->volume)) {
+    if (volume_is_dirty(entry->volume) && !volume_get_info(entry->volume).is_lost) {
         log_line(exports->host.logger, LEVEL_WARNING,
                  "the removed export '%s' stays open, as its store refuses its dirty pages",
                  entry->settings.name);
@@ -380,6 +392,31 @@ bool exports_compete(struct exports *exports)
 void exports_rebalance(struct exports *exports)
 {
     arbiter_rebalance(exports->arbiter);
+}
+
+uint64_t exports_save_interval_ns(struct exports *exports)
+{
+    const struct server_settings *server = &exports->config.server;
+    if (!server->state_dir || !server->warm_restart)
+        return 0;
+    LOCK_SCOPE(&exports->lock);
+    list_for_each(at, &exports->all)
+        if (entry_of(at)->clients || warm_has_news(&entry_of(at)->warm))
+            return server->warm_interval_ns;
+    return 0;
+}
+
+void exports_save(struct exports *exports)
+{
+    list_for_each(at, &exports->all)
+        warm_save(&entry_of(at)->warm);
+}
+
+void exports_probe(struct exports *exports)
+{
+    LOCK_SCOPE(&exports->lock);
+    list_for_each(at, &exports->all)
+        volume_is_dirty(entry_of(at)->volume);
 }
 
 static struct export_status status_of(struct exports *exports, const struct export_entry *entry)
@@ -428,15 +465,33 @@ int exports_resume(struct exports *exports, const char *name, struct error *erro
     return 0;
 }
 
+static struct export_entry *find_chosen(struct exports *exports, const char *name,
+                                        struct error *error)
+{
+    struct export_entry *entry = *name ? find_by_name(exports, name) : find_lone(exports);
+    if (!entry && !*name)
+        error_set(error, -ENOENT, "there are several exports, so the client must name one");
+    else if (!entry)
+        error_set(error, -ENOENT, "there is no export named \"%.300s\"", name);
+    return entry;
+}
+
+struct volume *exports_find(struct exports *exports, const char *name, struct error *error)
+{
+    struct export_entry *entry = find_chosen(exports, name, error);
+    return entry ? entry->volume : NULL;
+}
+
 int exports_attach(struct exports *exports, const char *name, struct volume **volume,
                    struct error *error)
 {
     LOCK_SCOPE(&exports->lock);
-    struct export_entry *entry = *name ? find_by_name(exports, name) : find_lone(exports);
-    if (!entry && !*name)
-        return error_set(error, -ENOENT, "there are several exports, so the client must name one");
+    struct export_entry *entry = find_chosen(exports, name, error);
     if (!entry)
-        return error_set(error, -ENOENT, "there is no export named \"%.300s\"", name);
+        return -ENOENT;
+    if (volume_get_info(entry->volume).is_lost)
+        return error_set(error, -EBUSY, "export '%s' has lost the lock on its store",
+                         entry->settings.name);
     if (entry->held)
         return error_set(error, -EBUSY,
                          "export '%s' is held after an unclean stop, until 'xrayctl resume'",

@@ -44,6 +44,16 @@ void exports_close_unused(struct exports *exports);
 bool exports_compete(struct exports *exports);
 void exports_rebalance(struct exports *exports);
 
+/* How often exports_save() is due, for a warm restart; 0 while it is not. */
+uint64_t exports_save_interval_ns(struct exports *exports);
+void exports_save(struct exports *exports);
+
+/* From any thread. It takes every lock that a request needs, so it returns unless one is stuck. */
+void exports_probe(struct exports *exports);
+
+/* "" names a lone export. NULL if there is no such export. */
+struct volume *exports_find(struct exports *exports, const char *name, struct error *error);
+
 struct export_status {
     const struct export_settings *settings;
     struct volume *volume;

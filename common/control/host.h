@@ -6,7 +6,7 @@
 
 #include "config/config.h"
 
-/* All are called on the engine's thread, or within engine_open_for(). */
+/* They are called one at a time, except for the last. */
 struct engine_host {
     /* Gets ready for a configuration, changing nothing. If it succeeds, one of the next two
      * follows, and neither can fail. */
@@ -16,5 +16,8 @@ struct engine_host {
 
     /* The statistics' "connections", or NULL if memory is out. */
     json_t *(*report)(void *context);
+
+    /* For the watchdog, on its thread. Whether its threads have stirred since the last call. */
+    bool (*is_responsive)(void *context);
     void *context;
 };

@@ -3,32 +3,23 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <inttypes.h>
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "control/state_dir.h"
 #include "util/folder.h"
 
 enum { MARKER_VERSION = 1 };
 
-/* FNV-1a. It names files that later releases must find, so it can never change. */
-static uint64_t hash_name(const char *name)
-{
-    uint64_t hash = UINT64_C(0xcbf29ce484222325);
-    for (; *name; name++)
-        hash = (hash ^ (unsigned char)*name) * UINT64_C(0x100000001b3);
-    return hash;
-}
-
 int marker_open(struct marker *marker, const char *folder, const char *backing, struct error *error)
 {
     *marker = (struct marker){0};
-    char *path;
     if (!folder)
         return 0;
-    if (asprintf(&path, "%s/%016" PRIx64 ".dirty", folder, hash_name(backing)) < 0)
+    char *path = state_dir_path(folder, state_dir_hash(backing), "dirty");
+    if (!path)
         return error_set(error, -ENOMEM, "out of memory");
     marker->path = path;
     marker->is_set = access(path, F_OK) == 0;

@@ -5,36 +5,16 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "control/fields.h"
 #include "util/clock.h"
 
-struct field {
-    const char *name;
-    json_t *value;
-};
-
-/* Takes over the values. If one is missing, as when memory is out, so is the result. */
-static json_t *make_object(const struct field *fields)
+static json_t *report_buckets(const struct histogram *latency)
 {
-    json_t *object = json_object();
-    bool whole = true;
-    for (; fields->name; fields++)
-        whole &= !json_object_set_new(object, fields->name, fields->value);
-    if (whole)
-        return object;
-    json_decref(object);
-    return NULL;
-}
-
-#define OBJECT(...) make_object((const struct field[]){__VA_ARGS__, {0}})
-
-static json_t *count(uint64_t value)
-{
-    return json_integer((json_int_t)min_u64(value, INT64_MAX));
-}
-
-static json_t *page_bytes(uint64_t pages)
-{
-    return count(pages * PAGE_BYTES);
+    json_t *buckets = json_array();
+    for (unsigned bits = REPORT_FIRST_BUCKET_BITS; bits <= REPORT_LAST_BUCKET_BITS; bits++)
+        buckets = fields_append(
+            buckets, count(histogram_count_between(latency, 0, (UINT64_C(1) << bits) - 1)));
+    return buckets;
 }
 
 static json_t *report_requests(const struct request_counters *requests)
@@ -47,7 +27,8 @@ static json_t *report_requests(const struct request_counters *requests)
                               {"p50", count(histogram_percentile(latency, 0.5))},
                               {"p90", count(histogram_percentile(latency, 0.9))},
                               {"p99", count(histogram_percentile(latency, 0.99))},
-                              {"p999", count(histogram_percentile(latency, 0.999))})});
+                              {"p999", count(histogram_percentile(latency, 0.999))},
+                              {"sum", count(latency->sum)}, {"buckets", report_buckets(latency)})});
 }
 
 static json_t *report_request_types(const struct request_counters *requests)
@@ -78,6 +59,7 @@ static json_t *report_placement(const struct volume_stats *stats)
     return OBJECT({"placed_pages", count(stats->cache.placed_pages)},
                   {"used_pages", count(stats->cache.placed_pages_used)},
                   {"wasted_pages", count(stats->cache.placed_pages_wasted)},
+                  {"refill_pages", count(stats->advice.placer.refill_pages)},
                   {"depth", count(stats->advice.placer.depth)},
                   {"backing_off", json_boolean(stats->advice.placer.backing_off)});
 }
@@ -114,10 +96,7 @@ static json_t *report_file_systems(const struct snoop_stats *snoop)
             {"type", protocol_string(found->type)}, {"uuid", protocol_string(found->uuid)},
             {"offset_bytes", count(found->offset)}, {"size_bytes", count(found->bytes)},
             {"block_bytes", count(found->block_bytes)}, {"journal", json_boolean(found->journal)});
-        if (json_array_append_new(list, item)) {
-            json_decref(list);
-            return NULL;
-        }
+        list = fields_append(list, item);
     }
     return list;
 }
@@ -127,6 +106,7 @@ static json_t *report_snoop(const struct snoop_stats *snoop)
     return OBJECT({"file_systems", report_file_systems(snoop)},
                   {"access_times_from_journal", count(snoop->access_times_from_journal)},
                   {"access_times_from_inode_table", count(snoop->access_times_from_inode_table)},
+                  {"access_times_repeated", count(snoop->access_times_repeated)},
                   {"journal_commits", count(snoop->journal_commits)},
                   {"files_known", count(snoop->files_known)},
                   {"freed_pages", count(snoop->pages_freed)});
@@ -151,7 +131,7 @@ static json_t *report_settings(enum option_scope scope, const void *settings)
             *next++ =
                 (struct field){option->key, protocol_string(option_get(option, settings, &buffer))};
     }
-    return make_object(fields);
+    return fields_to_object(fields);
 }
 
 struct tally {
@@ -171,7 +151,8 @@ static int add_export(void *context, const struct export_status *status)
     json_t *export = OBJECT(
         {"name", protocol_string(status->settings->name)}, {"size_bytes", count(info.bytes)},
         {"read_only", json_boolean(info.read_only)}, {"removed", json_boolean(status->removed)},
-        {"held", json_boolean(status->held)}, {"clients", count(status->clients)},
+        {"held", json_boolean(status->held)}, {"lost", json_boolean(info.is_lost)},
+        {"clients", count(status->clients)},
         {"client_cache_bytes", client_pages ? page_bytes(client_pages) : json_null()},
         {"cache", report_cache(&stats)}, {"placement", report_placement(&stats)},
         {"read_ahead", report_read_ahead(&stats.cache)},

@@ -10,18 +10,14 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "policy/auto_rank.h"
+#include "policy/auto_state.h"
 #include "policy/kinds.h"
 #include "util/clock.h"
-#include "util/random.h"
 
 /* Misses, read-ahead and placement read at most this many pages for each that the client reads. */
 #define MAX_LOAD 1.45
 #define MAX_CREDIT_SCALES 0.25
 
-/* In hits. At the highest price no fetch can pay. */
-#define MIN_PRICE 0.05F
-#define MAX_PRICE 1.0F
 #define PRICE_DOUBLINGS_PER_SCALE 2
 
 #define CLEAR_GAIN 1.15F /* of a fetched page over the one that it displaces */
@@ -32,37 +28,10 @@
 enum {
     GENERATIONS_PER_SCALE = 32,
     GENERATIONS_PER_ESTIMATE = 4,
-    STREAMS = 1024,
     SCAN_PAGES = 64,        /* of a stream, before it counts as a scan */
     MAX_FILE_PAGES = 4096,  /* a larger file's access time says too little of any one page */
     FORGETTING_CHOICES = 3, /* random records, of which the least promising goes */
     RECORDS_PER_CHUNK = CHUNK_PAGES + 2, /* the most that one touch of a chunk adds */
-};
-
-struct stream {
-    uint64_t next_page;
-    uint64_t pages;
-};
-
-struct auto_policy {
-    struct policy policy;
-    struct policy_host host;
-    uint64_t page_limit;
-
-    uint64_t now; /* in the history's time */
-    uint64_t generations;
-    uint64_t generation_start_ns;
-    struct history history;
-    struct odds odds;
-    struct ranking ranking;
-    struct stream streams[STREAMS]; /* by a hash of the next page */
-    struct random random;
-
-    double credit; /* pages that placement may read */
-    float price;
-    bool was_sated; /* in this generation, placement ran out of pages worth fetching */
-
-    struct policy_stats estimates;
 };
 
 /* What the client did to a run of pages. */
@@ -71,11 +40,6 @@ struct event {
     bool is_read;
     bool was_cached; /* all of the run, before the event */
 };
-
-static struct auto_policy *auto_of(const struct policy *policy)
-{
-    return CONTAINER_OF(policy, struct auto_policy, policy);
-}
 
 static struct page_run after(struct page_run run, struct page_run part)
 {
@@ -123,8 +87,7 @@ static void forget_one(struct auto_policy *self)
     forget_record(self, worst);
 }
 
-/* False only if memory is out and there is nothing left to forget. */
-static bool make_room(struct auto_policy *self)
+bool auto_make_room(struct auto_policy *self)
 {
     while (!history_reserve(&self->history, RECORDS_PER_CHUNK)) {
         if (!self->history.record_count)
@@ -134,7 +97,7 @@ static bool make_room(struct auto_policy *self)
     return true;
 }
 
-static void update_estimates(struct auto_policy *self)
+void auto_update_estimates(struct auto_policy *self)
 {
     const struct odds *odds = &self->odds;
     double margin = ranking_margin(&self->ranking, &self->history, self->page_limit);
@@ -172,7 +135,7 @@ static void pass_time(struct auto_policy *self, const struct access *access)
     }
     ranking_sort(&self->ranking, &self->odds, history);
     if (is_due)
-        update_estimates(self);
+        auto_update_estimates(self);
 }
 
 /* Pages that turn out not to be resident stay absent. */
@@ -227,7 +190,7 @@ static void touch_record(struct auto_policy *self, struct record *record, const 
  * rest of the file. */
 static void touch_run(struct auto_policy *self, struct page_run run, const struct event *event)
 {
-    while (run.count && make_room(self)) {
+    while (run.count && auto_make_room(self)) {
         struct page_run part = first_chunk_of(run);
         struct record *record = history_isolate(&self->history, part);
         uint64_t unknown = record ? record->first - part.first : part.count;
@@ -307,7 +270,7 @@ static void auto_forget(struct policy *policy, struct page_run run)
         history_for_each(&self->history, forget_if_within, &(struct forgetting){self, run});
         return;
     }
-    while (run.count && make_room(self)) {
+    while (run.count && auto_make_room(self)) {
         struct page_run part = first_chunk_of(run);
         struct record *record = history_isolate(&self->history, part);
         run = after(run, record ? record_run(record) : part);
@@ -330,7 +293,7 @@ static bool is_worth_fetching(struct auto_policy *self, struct choice wish)
 static bool auto_next_wanted(struct policy *policy, uint64_t max_pages, struct page_run *run)
 {
     struct auto_policy *self = auto_of(policy);
-    if (!max_pages || !make_room(self))
+    if (!max_pages || !auto_make_room(self))
         return false;
     struct choice wish = ranking_wish(&self->ranking, &self->history);
     if (!is_worth_fetching(self, wish)) {
@@ -348,20 +311,33 @@ static bool auto_next_wanted(struct policy *policy, uint64_t max_pages, struct p
     return true;
 }
 
-static void auto_placed(struct policy *policy, struct page_run run)
+uint64_t auto_claim_fetched(struct auto_policy *self, struct page_run run, enum standing standing)
 {
-    struct auto_policy *self = auto_of(policy);
+    uint64_t absent = 0;
     for (struct record *record; run.count && (record = history_find(&self->history, run));) {
-        run = after(run, record_run(record));
-        if (record->standing != FETCHING)
+        run = run_end(record_run(record)) < run_end(run) ? after(run, record_run(record))
+                                                         : (struct page_run){0};
+        if (record->standing != standing)
             continue;
         claim(self, record);
         if (record->standing == HELD)
             ranking_note_held(&self->ranking, &self->history, record);
         else
-            self->credit += record->count;
+            absent += record->count;
     }
     evict_to(self, self->page_limit);
+    return absent;
+}
+
+static void auto_placed(struct policy *policy, struct page_run run)
+{
+    struct auto_policy *self = auto_of(policy);
+    self->credit += (double)auto_claim_fetched(self, run, FETCHING);
+}
+
+static void auto_sample_client(const struct policy *policy, page_sampler *sampler, void *context)
+{
+    odds_sample_client(&auto_of(policy)->odds, &auto_of(policy)->history, sampler, context);
 }
 
 static void auto_get_stats(const struct policy *policy, struct policy_stats *stats)
@@ -420,4 +396,6 @@ const struct policy_type auto_policy = {
     .next_wanted = auto_next_wanted,
     .placed = auto_placed,
     .get_stats = auto_get_stats,
+    .sample_client = auto_sample_client,
+    .memory = &auto_memory,
 };

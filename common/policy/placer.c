@@ -10,6 +10,7 @@
 #define STALE_BATCH_NS (100 * MILLISECOND)
 #define FIRST_BACK_OFF_NS (4 * MILLISECOND)
 #define LAST_BACK_OFF_NS (256 * MILLISECOND) /* a trickle goes on, to show when it pays again */
+#define REST_NS SECOND
 
 enum {
     BATCH_WISHES = 16,
@@ -22,6 +23,7 @@ struct fetch {
     uint64_t wish_starts; /* bit i is set if a wish starts at the run's page i */
     uint64_t ahead;       /* fetches in flight when it began */
     bool is_orphan;       /* a former policy wanted it */
+    bool is_refill;
 };
 
 static_assert(PLACER_MAX_READ_PAGES <= 64, "wish_starts has a bit for each page");
@@ -43,6 +45,11 @@ struct placer {
 
     uint64_t back_off_ns; /* between fetches */
     uint64_t judged_used, judged_wasted;
+    uint64_t rest_until_ns;
+
+    struct page_run *refill;
+    size_t refill_count;
+    uint64_t refill_pages;
 };
 
 struct placer *placer_create(const struct placer_host *host,
@@ -58,6 +65,8 @@ struct placer *placer_create(const struct placer_host *host,
 
 void placer_destroy(struct placer *placer)
 {
+    if (placer)
+        free(placer->refill);
     free(placer);
 }
 
@@ -75,6 +84,27 @@ void placer_set_policy(struct placer *placer, struct policy *policy)
     placer->back_off_ns = 0;
     for (size_t i = 0; i < placer->flying_count; i++)
         placer->flying[i].is_orphan = true;
+}
+
+void placer_refill(struct placer *placer, struct page_run *runs, size_t count)
+{
+    free(placer->refill);
+    placer->refill = runs;
+    placer->refill_count = count;
+    placer->refill_pages = 0;
+    for (size_t i = 0; i < count; i++)
+        placer->refill_pages += runs[i].count;
+}
+
+const struct page_run *placer_pending_refill(const struct placer *placer, size_t *count)
+{
+    *count = placer->refill_count;
+    return placer->refill;
+}
+
+void placer_saw_failure(struct placer *placer, uint64_t now_ns)
+{
+    placer->rest_until_ns = now_ns + REST_NS;
 }
 
 void placer_saw_read(struct placer *placer, uint64_t start_ns, uint64_t end_ns, bool missed)
@@ -108,7 +138,9 @@ void placer_fetched(struct placer *placer, struct page_run run, uint64_t read_pa
         placer->last_end_ns = max_u64(placer->last_end_ns, end_ns);
         pace_saw_fetch(&placer->pace, fetch.ahead, end_ns - start_ns);
     }
-    if (!fetch.is_orphan)
+    if (fetch.is_refill)
+        policy_refilled(placer->policy, run);
+    else if (!fetch.is_orphan)
         answer(placer, &fetch);
 }
 
@@ -178,22 +210,39 @@ static uint64_t next_start(const struct placer *placer, const struct placer_view
         wait_ns = max_u64(wait_ns, divide_up(placer->last_pages * PAGE_BYTES * SECOND, rate));
     uint64_t due_ns = max_u64(placer->last_start_ns + wait_ns,
                               view->store_quiet_since + placer->settings.idle_ns);
+    due_ns = max_u64(due_ns, placer->rest_until_ns);
     return due_ns > view->now_ns ? due_ns : pace_next_start(&placer->pace, view->now_ns);
 }
 
-static bool start_fetch(struct placer *placer, uint64_t now_ns)
+static bool start(struct placer *placer, struct fetch fetch, uint64_t now_ns)
 {
-    if (placer->batch_next == placer->batch_count && !make_batch(placer, now_ns))
-        return false;
-    struct fetch fetch = placer->batch[placer->batch_next];
     if (!placer->host.fetch(placer->host.context, fetch.run))
         return false;
     fetch.ahead = placer->flying_count;
     placer->flying[placer->flying_count++] = fetch;
-    placer->batch_next++;
     placer->last_start_ns = now_ns;
     placer->last_pages = fetch.run.count;
     return true;
+}
+
+static bool start_refill(struct placer *placer, uint64_t now_ns)
+{
+    struct page_run run = placer->refill[placer->refill_count - 1];
+    if (!start(placer, (struct fetch){run, .is_refill = true}, now_ns))
+        return false;
+    placer->refill_pages -= run.count;
+    if (--placer->refill_count == 0)
+        placer_refill(placer, NULL, 0);
+    return true;
+}
+
+static bool start_wish(struct placer *placer, uint64_t now_ns)
+{
+    if (placer->batch_next == placer->batch_count && !make_batch(placer, now_ns))
+        return false;
+    bool has_started = start(placer, placer->batch[placer->batch_next], now_ns);
+    placer->batch_next += has_started;
+    return has_started;
 }
 
 /* Nothing starts beside an orphan, so the first fetch in flight speaks for all. */
@@ -215,7 +264,7 @@ uint64_t placer_run(struct placer *placer, const struct placer_view *view)
         uint64_t due_ns = next_start(placer, view);
         if (due_ns > view->now_ns)
             return due_ns;
-        if (!start_fetch(placer, view->now_ns))
+        if (!(placer->refill_count ? start_refill : start_wish)(placer, view->now_ns))
             break;
     }
     return NEVER;
@@ -226,5 +275,6 @@ struct placer_stats placer_get_stats(const struct placer *placer)
     return (struct placer_stats){
         .depth = pace_depth(&placer->pace, min_u64(placer->settings.max_depth, PLACER_MAX_DEPTH)),
         .backing_off = placer->back_off_ns > 0,
+        .refill_pages = placer->refill_pages,
     };
 }

@@ -28,6 +28,7 @@ struct placer_view {
 struct placer_stats {
     uint64_t depth; /* that it allows itself now */
     bool backing_off;
+    uint64_t refill_pages; /* that are yet to be fetched */
 };
 
 struct placer;
@@ -40,6 +41,16 @@ void placer_configure(struct placer *placer, const struct placement_settings *se
 
 /* Gives the policy to serve. Fetches in flight for the former one are not reported to either. */
 void placer_set_policy(struct placer *placer, struct policy *policy);
+
+/* Fetches these runs, each of at most PLACER_MAX_READ_PAGES, before any wish and last first. It
+ * takes over the array, in place of any earlier one. */
+void placer_refill(struct placer *placer, struct page_run *runs, size_t count);
+
+/* Those of them that it has not started. */
+const struct page_run *placer_pending_refill(const struct placer *placer, size_t *count);
+
+/* A fetch has failed. The policy will wish for it again, so placement rests for a while. */
+void placer_saw_failure(struct placer *placer, uint64_t now_ns);
 
 /* A client's read ended, in order of their ends. It is a miss if it waited for the store. */
 void placer_saw_read(struct placer *placer, uint64_t start_ns, uint64_t end_ns, bool missed);

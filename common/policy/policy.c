@@ -77,6 +77,12 @@ void policy_placed(struct policy *policy, struct page_run run)
         policy->type->placed(policy, run);
 }
 
+void policy_refilled(struct policy *policy, struct page_run run)
+{
+    if (policy->type->memory)
+        policy->type->memory->refilled(policy, run);
+}
+
 uint64_t policy_fetch_pages(const struct policy *policy, const struct block_owner *owner)
 {
     return policy->type->fetch_pages ? policy->type->fetch_pages(policy, owner) : 0;

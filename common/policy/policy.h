@@ -9,6 +9,7 @@
  */
 #pragma once
 
+#include "client/memoir.h"
 #include "config/settings.h"
 #include "snoop/events.h"
 
@@ -54,6 +55,20 @@ struct policy {
     const struct policy_type *type;
 };
 
+/* How a policy carries what it has learned over a restart. See client/memoir.h. */
+struct policy_memory {
+    void (*get_lessons)(const struct policy *policy, struct lessons *lessons);
+    size_t (*list_pasts)(const struct policy *policy, size_t *cursor, struct past *pasts,
+                         size_t most);
+
+    /* In this order, on a policy that has heard of no access. */
+    void (*take_lessons)(struct policy *policy, const struct lessons *lessons);
+    void (*take_pasts)(struct policy *policy, const struct past *pasts, size_t count);
+
+    /* Pages that were cached before the restart have been fetched again. */
+    void (*refilled)(struct policy *policy, struct page_run run);
+};
+
 /* All but create and destroy may be NULL. */
 struct policy_type {
     /* NULL if memory is out. Later, a policy short of memory tracks less. It copies `host`. */
@@ -84,6 +99,11 @@ struct policy_type {
     uint64_t (*fetch_pages)(const struct policy *policy, const struct block_owner *owner);
 
     void (*get_stats)(const struct policy *policy, struct policy_stats *stats);
+
+    /* Visits a sample of the pages that the client seems to hold. */
+    void (*sample_client)(const struct policy *policy, page_sampler *sampler, void *context);
+
+    const struct policy_memory *memory;
 };
 
 /* Creates and configures a policy of the settings' kind. NULL if memory is out. */
@@ -101,5 +121,6 @@ void policy_file_accessed(struct policy *policy, const struct file_access *acces
 void policy_forget(struct policy *policy, struct page_run run);
 bool policy_next_wanted(struct policy *policy, uint64_t max_pages, struct page_run *run);
 void policy_placed(struct policy *policy, struct page_run run);
+void policy_refilled(struct policy *policy, struct page_run run);
 uint64_t policy_fetch_pages(const struct policy *policy, const struct block_owner *owner);
 struct policy_stats policy_get_stats(const struct policy *policy);

@@ -13,6 +13,12 @@ enum block_kind {
     BLOCK_JOURNAL,
 };
 
+/* A file as a person would look for it. */
+struct inode_name {
+    uint64_t file_system_offset; /* where on the disk that starts */
+    uint64_t inode;
+};
+
 /* Whose a byte of the disk is. The file fields are 0 unless a file or a directory owns it. */
 struct block_owner {
     enum block_kind kind;
@@ -21,6 +27,7 @@ struct block_owner {
     uint64_t file_bytes;
     uint64_t run_bytes;   /* from that byte on, how many are the same owner's, in order */
     uint64_t next_offset; /* where on the disk the file goes on after those; 0 if unknown */
+    struct inode_name name;
 };
 
 /* A file's access time changed, so the client read some of it, from its own cache or from us. */
@@ -30,4 +37,5 @@ struct file_access {
     uint64_t file_bytes;
     const struct page_run *runs; /* in file order; a very fragmented file's list is cut short */
     size_t run_count;
+    struct inode_name name;
 };

@@ -175,6 +175,11 @@ uint64_t file_system_file_id(const struct file_system *fs, const struct file *fi
     return max_u64(hash_u64(hash_u64(file->key) + (fs->serial << 32 | file->generation)), 1);
 }
 
+struct inode_name file_system_file_name(const struct file_system *fs, const struct file *file)
+{
+    return (struct inode_name){fs->volume->segments[0].outer, file->key - fs->slot_base};
+}
+
 static struct block_owner unclaimed_owner(const struct file_system *fs, uint64_t offset,
                                           uint64_t end)
 {
@@ -216,6 +221,7 @@ struct block_owner file_system_owner(struct file_system *fs, uint64_t offset)
         owner.file = file_system_file_id(fs, file);
         owner.file_offset = piece->file_offset + (fs->slot_base + offset - piece->address);
         owner.file_bytes = file->bytes;
+        owner.name = file_system_file_name(fs, file);
         owner.next_offset = sequel_of(fs, piece);
     }
     return owner;

@@ -114,6 +114,7 @@ bool file_system_add_child(struct file_system *fs, enum piece_role role, unsigne
 
 /* What events call a file. */
 uint64_t file_system_file_id(const struct file_system *fs, const struct file *file);
+struct inode_name file_system_file_name(const struct file_system *fs, const struct file *file);
 
 struct feature_name {
     uint32_t mask;

@@ -260,6 +260,7 @@ void snoop_get_stats(const struct snoop *snoop, struct snoop_stats *stats)
     *stats = (struct snoop_stats){
         .access_times_from_journal = workspace->access_times_from_log,
         .access_times_from_inode_table = workspace->access_times_from_home,
+        .access_times_repeated = workspace->access_times_repeated,
         .journal_commits = workspace->commits,
         .files_known = workspace->files.count,
         .pages_freed = workspace->pages_freed,

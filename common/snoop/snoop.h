@@ -23,11 +23,11 @@ struct snoop_host {
     void (*pages_freed)(void *context, struct page_run run);
 };
 
-enum { SNOOP_MAX_FILE_SYSTEMS = 16 };
+enum { SNOOP_MAX_FILE_SYSTEMS = 16, UUID_TEXT_BYTES = 37 };
 
 struct file_system_summary {
     char type[8]; /* ext2, ext3, ext4 or xfs */
-    char uuid[37];
+    char uuid[UUID_TEXT_BYTES];
     uint64_t offset;
     uint64_t bytes;
     uint32_t block_bytes;
@@ -39,6 +39,7 @@ struct snoop_stats {
     size_t file_system_count;
     uint64_t access_times_from_journal;
     uint64_t access_times_from_inode_table;
+    uint64_t access_times_repeated; /* changes that a mount with relatime would not have made */
     uint64_t journal_commits;
     uint64_t files_known;
     uint64_t pages_freed;

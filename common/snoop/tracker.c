@@ -278,6 +278,7 @@ static void report_access(struct batch *batch, const struct pending_access *pend
         .file_bytes = file->bytes,
         .runs = workspace->runs,
         .run_count = list_runs(fs, file),
+        .name = file_system_file_name(fs, file),
     };
     if (access.run_count)
         workspace->host.file_accessed(workspace->host.context, &access);
@@ -331,6 +332,13 @@ static enum verdict judge(const struct batch *batch, const struct file *baseline
         return atime_ns != baseline->atime_ns ? READ : NOT_READ;
     bool advanced = atime_ns > max_u64(baseline->atime_ns, baseline->ctime_ns);
     return advanced && atime_ns != image->ctime_ns ? MAYBE_READ : NOT_READ;
+}
+
+/* Under relatime, a file that was read since it last changed keeps its access time for a day. */
+static bool defies_relatime(const struct file *baseline, const struct inode_image *image)
+{
+    return baseline->atime_ns > baseline->ctime_ns &&
+           image->atime_ns - baseline->atime_ns < SECOND * 60 * 60 * 23;
 }
 
 /* Keeps the newest timestamp that the client's clock must have given out lately. */
@@ -408,6 +416,8 @@ void tracker_see_inode(struct batch *batch, const struct inode_image *image)
     }
     enum verdict verdict = judge(batch, same_file ? file : NULL, image);
     note_stamps(batch, file, image, verdict);
+    workspace->access_times_repeated +=
+        same_file && verdict == READ && defies_relatime(file, image);
 
     /* A logged deletion is remembered, lest the inode's home bring the file back. */
     if (!file && (image->kind != BLOCK_UNKNOWN || (batch->source == SOURCE_LOG && image->ctime_ns)))

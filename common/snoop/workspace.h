@@ -42,6 +42,7 @@ struct workspace {
 
     uint64_t access_times_from_log;
     uint64_t access_times_from_home;
+    uint64_t access_times_repeated;
     uint64_t commits;
     uint64_t pages_freed;
 };

@@ -36,3 +36,6 @@ static inline struct page_run pages_covered(uint64_t offset, uint64_t length)
     uint64_t first = divide_up(offset, PAGE_BYTES), end = (offset + length) / PAGE_BYTES;
     return (struct page_run){first, end > first ? end - first : 0};
 }
+
+/* Hears of a sample of some set of pages: about `pages` of them are near this one. */
+typedef void page_sampler(void *context, uint64_t page, double pages);

@@ -4,27 +4,28 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "policy/reserve.h"
 #include "util/clock.h"
 #include "util/thread.h"
 #include "volume/hit.h"
+#include "volume/mind.h"
 #include "volume/read.h"
 
 #define ORDERS_PATIENCE_NS SECOND
+#define ERRAND_PATIENCE_NS (3 * SECOND)
 #define NAP_NS MILLISECOND
 #define CALM_NAP_NS (16 * MILLISECOND) /* nothing waits for a decision */
-
-struct orders {
-    struct tuning tuning;
-    struct allowance allowance;
-    uint64_t serial;
-};
 
 struct placement {
     struct request request;
     struct advisor *advisor;
     struct page_run run;
     uint64_t end_ns;
+};
+
+struct errand {
+    advisor_errand *run;
+    void *context;
+    bool is_done;
 };
 
 struct advisor {
@@ -39,50 +40,12 @@ struct advisor {
     size_t placements_in_flight;
     struct list placements_done;
     struct request peek;
-    pthread_cond_t progress; /* of the orders, of the peek or of a placement */
+    struct errand *errand;   /* that it has yet to begin */
+    pthread_cond_t progress; /* of the orders, the peek, an errand or a placement */
     struct advice_stats stats;
 
-    /* The thread's own. */
-    struct snoop *snoop;    /* NULL while snooping is off */
-    uint64_t snooped_bytes; /* the size of the disk that it knows */
-    struct policy *policy;
-    struct policy_settings policy_settings;
-    struct policy_limits policy_limits;
-    struct reserve reserve;
-    uint64_t ahead_pages; /* that the policy has not heard of */
-    struct placer *placer;
+    struct mind mind; /* the thread's own */
 };
-
-static uint64_t keep_pages(void *context, struct page_run run)
-{
-    struct volume *volume = ((struct advisor *)context)->volume;
-    LOCK_SCOPE(&volume->lock);
-    return cache_keep(volume->cache, run);
-}
-
-static void release_pages(void *context, struct page_run run)
-{
-    struct volume *volume = ((struct advisor *)context)->volume;
-    LOCK_SCOPE(&volume->lock);
-    cache_release(volume->cache, run);
-}
-
-static struct block_owner find_owner(void *context, uint64_t page)
-{
-    struct advisor *advisor = context;
-    return advisor->snoop ? snoop_owner(advisor->snoop, page * PAGE_BYTES)
-                          : (struct block_owner){0};
-}
-
-static void pass_on_access(void *context, const struct file_access *access)
-{
-    policy_file_accessed(((struct advisor *)context)->policy, access);
-}
-
-static void pass_on_freed(void *context, struct page_run run)
-{
-    policy_forget(((struct advisor *)context)->policy, run);
-}
 
 /* Call it with the lock held; it releases it. */
 static void start_own_request(struct volume *volume, struct request *request,
@@ -98,9 +61,8 @@ static void on_peeked(struct request *request)
     pthread_cond_broadcast(&CONTAINER_OF(request, struct advisor, peek)->progress);
 }
 
-static int peek(void *context, void *buffer, uint64_t offset, size_t length)
+static int peek(struct advisor *advisor, void *buffer, uint64_t offset, size_t length)
 {
-    struct advisor *advisor = context;
     struct volume *volume = advisor->volume;
     if (offset > volume->backing->bytes || length > volume->backing->bytes - offset)
         return -EINVAL;
@@ -132,7 +94,7 @@ static void on_placed(struct request *request)
 static bool store_is_busy(const struct volume *volume)
 {
     return volume->active_requests || volume->ahead.pages_in_flight ||
-           volume->writeback.dirty.due_count;
+           volume->writeback.dirty.due_count || !backing_is_ours(volume->backing, clock_now_ns());
 }
 
 static bool start_placement(void *context, struct page_run run)
@@ -165,201 +127,48 @@ static bool start_placement(void *context, struct page_run run)
     return true;
 }
 
-static struct policy_host host_for_policy(struct advisor *advisor)
-{
-    return (struct policy_host){advisor, keep_pages, release_pages, find_owner};
-}
-
-static struct policy *create_policy(struct advisor *advisor, const struct orders *orders)
-{
-    struct policy_host host = host_for_policy(advisor);
-    return policy_create(&host, &orders->tuning.policy, advisor->policy_limits);
-}
-
-/* The old policy's pages stay as spare ones, for the new one to claim. */
-static void switch_policy(struct advisor *advisor, const struct orders *orders)
-{
-    struct volume *volume = advisor->volume;
-    struct policy *policy = create_policy(advisor, orders);
-    if (!policy) {
-        log_line(volume->logger, LEVEL_ERROR, "export %s: no memory for the new policy",
-                 volume->name);
-        return;
-    }
-    placer_set_policy(advisor->placer, policy);
-    policy_destroy(advisor->policy);
-    advisor->policy = policy;
-    advisor->policy_settings = orders->tuning.policy;
-    LOCK_SCOPE(&volume->lock);
-    cache_release_all(volume->cache);
-}
-
-static void follow_snoop_orders(struct advisor *advisor, const struct orders *orders)
-{
-    uint64_t bytes = advisor->volume->backing->bytes;
-    if (!orders->tuning.snoop || bytes != advisor->snooped_bytes) {
-        snoop_destroy(advisor->snoop);
-        advisor->snoop = NULL;
-    }
-    advisor->snooped_bytes = bytes;
-    if (advisor->snoop) {
-        snoop_set_memory_limit(advisor->snoop, orders->allowance.snoop_bytes);
-    } else if (orders->tuning.snoop && orders->allowance.snoop_bytes) {
-        struct snoop_host host = {advisor, peek, pass_on_access, pass_on_freed};
-        advisor->snoop = snoop_create(&host, bytes, orders->allowance.snoop_bytes);
-        if (advisor->snoop)
-            snoop_probe(advisor->snoop);
-    }
-}
-
 static void follow_orders(struct advisor *advisor, const struct orders *orders)
 {
-    advisor->policy_limits = (struct policy_limits){
-        reserve_update(&advisor->reserve, 0, orders->allowance.pages),
-        orders->allowance.policy_bytes,
-    };
-    if (orders->tuning.policy.kind == advisor->policy_settings.kind)
-        advisor->policy_settings = orders->tuning.policy;
-    else
-        switch_policy(advisor, orders);
-    policy_configure(advisor->policy, &advisor->policy_settings, advisor->policy_limits);
-    placer_configure(advisor->placer, &orders->tuning.placement);
-    follow_snoop_orders(advisor, orders);
-
+    mind_follow_orders(&advisor->mind, orders);
     LOCK_SCOPE(&advisor->volume->lock);
     advisor->followed_serial = orders->serial;
     pthread_cond_broadcast(&advisor->progress);
 }
 
-static void tell_snooper(struct snoop *snoop, const struct hint *hint)
+static void take_placements(struct placer *placer, struct list *placements)
 {
-    if (hint->kind == HINT_READ || hint->kind == HINT_READ_UNCACHED)
-        snoop_saw_read(snoop, hint->offset, hint->length, hint->end_ns);
-    else if (hint->kind == HINT_WRITE || hint->kind == HINT_WRITE_UNCACHED)
-        snoop_saw_write(snoop, hint->offset, hint->length, hint->end_ns);
-    else if (hint->kind == HINT_DISCARD)
-        snoop_saw_discard(snoop, hint->offset, hint->length);
-}
-
-static void take_read(struct advisor *advisor, struct access *access)
-{
-    struct volume *volume = advisor->volume;
-    access->ahead_pages = advisor->ahead_pages;
-    advisor->ahead_pages = 0;
-    advisor->reserve.pages_read += access->run.count;
-    policy_read(advisor->policy, access);
-
-    struct policy_host host = host_for_policy(advisor);
-    if (access->missed_pages && readahead_opens_file(&host, access->run)) {
-        LOCK_SCOPE(&volume->lock);
-        readahead_expect(volume->ahead.readahead, access->run);
-    }
-}
-
-static void retire(struct advisor *advisor, struct page_run run)
-{
-    policy_forget(advisor->policy, run);
-    LOCK_SCOPE(&advisor->volume->lock);
-    cache_drop(advisor->volume->cache, run);
-}
-
-/* The snooper goes first, so that the policy can ask whose the pages are. */
-static void take_hint(struct advisor *advisor, const struct hint *hint)
-{
-    struct access access = {
-        .run = pages_touched(hint->offset, hint->length),
-        .missed_pages = hint->missed_pages,
-        .request_bytes = hint->request_bytes,
-        .when_ns = hint->end_ns,
-        .start_byte = hint->offset % PAGE_BYTES,
-        .end_byte = (hint->offset + hint->length) % PAGE_BYTES,
-    };
-    if (advisor->snoop)
-        tell_snooper(advisor->snoop, hint);
-    switch (hint->kind) {
-    case HINT_READ:
-        take_read(advisor, &access);
-        /* fall through */
-    case HINT_READ_UNCACHED:
-        placer_saw_read(advisor->placer, hint->start_ns, hint->end_ns, hint->missed_pages);
-        break;
-    case HINT_WRITE:
-    case HINT_WRITTEN_BACK:
-        policy_write(advisor->policy, &access);
-        break;
-    case HINT_DISCARD:
-        policy_forget(advisor->policy, access.run);
-        break;
-    case HINT_RETIRE:
-        retire(advisor, access.run);
-        break;
-    case HINT_FETCH:
-        advisor->ahead_pages += hint->missed_pages;
-        break;
-    case HINT_WRITE_UNCACHED:
-        break;
-    }
-}
-
-static void take_news(struct advisor *advisor, const struct hint_batch *batch,
-                      struct list *placements)
-{
-    for (size_t i = 0; i < batch->count; i++)
-        take_hint(advisor, &batch->items[i]);
-    if (batch->dropped && advisor->snoop)
-        snoop_saw_gap(advisor->snoop);
-
     for (struct placement *done; (done = list_pop(placements, struct placement, request.link));) {
-        placer_fetched(advisor->placer, done->run, done->request.fetched_pages,
-                       done->request.start_ns, done->end_ns);
+        if (done->request.result)
+            placer_saw_failure(placer, done->end_ns);
+        placer_fetched(placer, done->run, done->request.fetched_pages, done->request.start_ns,
+                       done->end_ns);
         free(done);
     }
 }
 
-/* Tells read-ahead which way the files go that its streams are in. */
-static void guide_streams(struct advisor *advisor)
+/* It is taken only now, when nothing before it can wait for the store any more. */
+static void run_errand(struct advisor *advisor)
 {
-    struct volume *volume = advisor->volume;
-    struct policy_host host = host_for_policy(advisor);
-    uint64_t pages[STREAMS_MAX];
-    pthread_mutex_lock(&volume->lock);
-    size_t count = readahead_list_moved(volume->ahead.readahead, pages);
-    pthread_mutex_unlock(&volume->lock);
-    for (size_t i = 0; i < count; i++) {
-        struct survey survey = readahead_survey(&host, advisor->policy, pages[i]);
-        if (!survey.route.count)
-            continue;
-        pthread_mutex_lock(&volume->lock);
-        readahead_follow(volume->ahead.readahead, &survey);
-        volume_unlock_and_run(volume);
-    }
-}
-
-static void fit_policy(struct advisor *advisor, uint64_t budget_pages)
-{
-    struct volume *volume = advisor->volume;
-    pthread_mutex_lock(&volume->lock);
-    const struct cache_counters *held = cache_counters(volume->cache);
-    uint64_t needed = held->awaited_pages + held->dirty_pages;
-    pthread_mutex_unlock(&volume->lock);
-
-    uint64_t pages = reserve_update(&advisor->reserve, needed, budget_pages);
-    if (pages == advisor->policy_limits.pages)
+    pthread_mutex_t *lock = &advisor->volume->lock;
+    LOCK_SCOPE(lock);
+    struct errand *errand = advisor->errand;
+    if (!errand || advisor->followed_serial != advisor->orders.serial)
         return;
-    advisor->policy_limits.pages = pages;
-    policy_configure(advisor->policy, &advisor->policy_settings, advisor->policy_limits);
+    advisor->errand = NULL;
+    pthread_mutex_unlock(lock);
+    errand->run(&advisor->mind, errand->context);
+    pthread_mutex_lock(lock);
+    errand->is_done = true;
+    pthread_cond_broadcast(&advisor->progress);
 }
 
 /* Trims the cache, publishes the statistics, and returns when placement next needs a turn. */
-static uint64_t finish_round(struct advisor *advisor, const struct hint_batch *batch)
+static uint64_t finish_round(struct advisor *advisor, const struct hint_batch *batch,
+                             uint64_t budget_pages)
 {
     struct volume *volume = advisor->volume;
-    struct advice_stats stats = {
-        .policy = policy_get_stats(advisor->policy),
-        .placer = placer_get_stats(advisor->placer),
-    };
-    if (advisor->snoop)
-        snoop_get_stats(advisor->snoop, &stats.snoop);
+    struct advice_stats stats;
+    mind_reflect(&advisor->mind, budget_pages, &stats);
 
     pthread_mutex_lock(&volume->lock);
     volume_trim_cache(volume, batch->last_serial);
@@ -373,7 +182,7 @@ static uint64_t finish_round(struct advisor *advisor, const struct hint_batch *b
         .placed_pages_wasted = cache_counters(volume->cache)->placed_pages_wasted,
     };
     pthread_mutex_unlock(&volume->lock);
-    return placer_run(advisor->placer, &view);
+    return placer_run(advisor->mind.placer, &view);
 }
 
 static void *advise(void *argument)
@@ -392,14 +201,16 @@ static void *advise(void *argument)
         list_splice(&placements, &advisor->placements_done);
         struct orders orders = advisor->orders;
         bool orders_changed = orders.serial != advisor->followed_serial;
+        bool has_errand = advisor->errand;
         pthread_mutex_unlock(&volume->lock);
 
         if (orders_changed)
             follow_orders(advisor, &orders);
-        take_news(advisor, batch, &placements);
-        guide_streams(advisor);
-        fit_policy(advisor, orders.allowance.pages);
-        deadline_ns = finish_round(advisor, batch);
+        mind_take_hints(&advisor->mind, batch);
+        take_placements(advisor->mind.placer, &placements);
+        if (has_errand)
+            run_errand(advisor);
+        deadline_ns = finish_round(advisor, batch, orders.allowance.pages);
     }
     while (advisor->placements_in_flight)
         pthread_cond_wait(&advisor->progress, &volume->lock);
@@ -416,18 +227,14 @@ struct advisor *advisor_create(struct volume *volume, const struct tuning *tunin
         .volume = volume,
         .orders.tuning = *tuning,
         .progress = PTHREAD_COND_INITIALIZER,
-        .policy_settings = tuning->policy,
+        .mind = {volume, .peek = peek},
     };
     list_init(&advisor->placements_done);
-    advisor->policy = create_policy(advisor, &advisor->orders);
-    advisor->placer =
-        placer_create(&(struct placer_host){advisor, start_placement}, &tuning->placement);
-    if (!advisor->policy || !advisor->placer) {
-        advisor_destroy(advisor);
-        return NULL;
-    }
-    placer_set_policy(advisor->placer, advisor->policy);
-    return advisor;
+    if (!mind_init(&advisor->mind, &advisor->orders,
+                   &(struct placer_host){advisor, start_placement}))
+        return advisor;
+    advisor_destroy(advisor);
+    return NULL;
 }
 
 int advisor_start(struct advisor *advisor)
@@ -450,9 +257,7 @@ void advisor_destroy(struct advisor *advisor)
     }
     while (!list_empty(&advisor->placements_done))
         free(CONTAINER_OF(list_shift(&advisor->placements_done), struct placement, request.link));
-    placer_destroy(advisor->placer);
-    policy_destroy(advisor->policy);
-    snoop_destroy(advisor->snoop);
+    mind_destroy(&advisor->mind);
     pthread_cond_destroy(&advisor->progress);
     free(advisor);
 }
@@ -481,6 +286,23 @@ void advisor_await_orders(struct advisor *advisor)
     while (advisor->started && advisor->followed_serial != advisor->orders.serial &&
            thread_wait_until(&advisor->progress, &advisor->volume->lock, deadline_ns))
         continue;
+}
+
+int advisor_consult(struct advisor *advisor, advisor_errand *run, void *context)
+{
+    struct volume *volume = advisor->volume;
+    struct errand errand = {run, context, .is_done = false};
+    uint64_t deadline_ns = clock_now_ns() + ERRAND_PATIENCE_NS;
+    LOCK_SCOPE(&volume->lock);
+    advisor->errand = &errand;
+    hints_alert(&volume->hints);
+    while (advisor->errand && thread_wait_until(&advisor->progress, &volume->lock, deadline_ns))
+        continue;
+    bool has_begun = !advisor->errand;
+    advisor->errand = NULL;
+    while (has_begun && !errand.is_done)
+        pthread_cond_wait(&advisor->progress, &volume->lock);
+    return has_begun ? 0 : -ETIMEDOUT;
 }
 
 const struct advice_stats *advisor_stats(const struct advisor *advisor)

@@ -18,6 +18,14 @@ int advisor_start(struct advisor *advisor);
 /* Waits for its thread and its reads. */
 void advisor_destroy(struct advisor *advisor);
 
+struct mind;
+
+typedef void advisor_errand(struct mind *mind, void *context);
+
+/* Has its thread run a short function that does no I/O, and waits. -ETIMEDOUT if it is stuck on
+ * the store, and then the function never runs. One thread at a time may call it. */
+int advisor_consult(struct advisor *advisor, advisor_errand *run, void *context);
+
 /* The rest need the volume's lock. The advisor follows new orders in its own time. */
 void advisor_tune(struct advisor *advisor, const struct tuning *tuning);
 void advisor_allow(struct advisor *advisor, const struct allowance *allowance);

@@ -113,7 +113,8 @@ bool volume_lend(struct volume *volume, uint64_t offset, uint64_t length, struct
 {
     struct request request = {.offset = offset, .length = length, .start_ns = clock_now_ns()};
     pthread_mutex_lock(&volume->lock);
-    bool hits = !request_check(volume, &request) && take_frames(volume, &request, frames);
+    bool hits = backing_is_ours(volume->backing, request.start_ns) &&
+                !request_check(volume, &request) && take_frames(volume, &request, frames);
     if (hits)
         conclude(volume, &request);
     volume_unlock_and_run(volume);

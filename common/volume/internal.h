@@ -8,7 +8,9 @@
  *     writeback.c  the dirty limit, and when dirty pages are written
  *     ahead.c     read-ahead
  *     grow.c      a store that has become larger
- *     advisor.c   the thread that runs the snooper, the policy and placement
+ *     lease.c     a store that another server may take over
+ *     advisor.c   the thread that runs mind.c: the snooper, the policy and placement
+ *     picture.c  memory.c   what others may ask of that thread
  *
  * One lock guards a volume. No I/O is submitted, and no host is called, while it is held: work is
  * left on the volume's lists, and volume_unlock_and_run() carries it out.
@@ -45,6 +47,7 @@ struct volume {
         uint64_t bytes;
     } growth;
     struct list runnable;    /* jobs ready for their next step */
+    struct list unleased;    /* requests that wait for the lease */
     struct list completed;   /* requests whose hosts are yet to hear */
     size_t active_requests;  /* the clients' that were not hits */
     uint64_t quiet_since_ns; /* when that was last above 0 */
@@ -53,10 +56,13 @@ struct volume {
     pthread_cond_t quiet;
     uint64_t next_error_log_ns;
     struct traffic_counters traffic;
+    struct recorder recorder;
 };
 
 /* Call it with the lock held. */
 void volume_unlock_and_run(struct volume *volume);
+
+void lease_init(struct volume *volume);
 
 /* The rest need the lock too, and keep it. */
 
@@ -74,6 +80,9 @@ int volume_note_io(struct volume *volume, const struct backing_io *io);
 
 /* The one place that doubts a request. It also decides whether it bypasses the cache. */
 int request_check(const struct volume *volume, struct request *request);
+
+/* Lets an active request go on, as soon as the dirty limit allows. */
+void request_admit(struct volume *volume, struct request *request);
 
 /* Queues the jobs of a client's request. */
 void request_start(struct volume *volume, struct request *request);

@@ -18,6 +18,8 @@ int request_check(const struct volume *volume, struct request *request)
 {
     uint64_t bytes = volume->backing->bytes, bypass_bytes = volume->tuning.bypass_bytes;
     request->bypasses = bypass_bytes && request->length >= bypass_bytes;
+    if (volume->backing->is_lost)
+        return -EIO;
     if (changes_data(request) && volume->backing->read_only)
         return -EROFS;
     if (request->offset > bytes || request->length > bytes - request->offset)
@@ -37,6 +39,10 @@ void request_count(struct volume *volume, const struct request *request, uint64_
         counters->bytes += request->length;
     else if (request->result != -ENOTSUP && request->result != -EILSEQ)
         counters->errors++;
+    if (!request->result && (request->type == REQUEST_READ || request->type == REQUEST_WRITE))
+        recorder_add(&volume->recorder,
+                     (struct recorded){request->start_ns, request->offset, request->length,
+                                       request->type == REQUEST_WRITE});
 }
 
 void request_complete(struct volume *volume, struct request *request)
@@ -113,6 +119,14 @@ void request_start(struct volume *volume, struct request *request)
     jobs_end(volume, request, false);
 }
 
+void request_admit(struct volume *volume, struct request *request)
+{
+    if (changes_data(request))
+        writeback_admit(volume, request);
+    else
+        request_start(volume, request);
+}
+
 /* True if the request is complete. */
 static bool take(struct volume *volume, struct request *request)
 {
@@ -121,13 +135,14 @@ static bool take(struct volume *volume, struct request *request)
         request_count(volume, request, request->start_ns);
         return true;
     }
-    if (request->type == REQUEST_READ && hit_copy(volume, request))
+    bool is_ours = backing_is_ours(volume->backing, request->start_ns);
+    if (is_ours && request->type == REQUEST_READ && hit_copy(volume, request))
         return true;
     volume->active_requests++;
-    if (changes_data(request))
-        writeback_admit(volume, request);
+    if (is_ours)
+        request_admit(volume, request);
     else
-        request_start(volume, request);
+        list_append(&volume->unleased, &request->link);
     return false;
 }
 

@@ -37,6 +37,7 @@ struct advice_stats {
     struct policy_stats policy;
     struct placer_stats placer;
     struct snoop_stats snoop;
+    uint64_t shadow_bytes;
 };
 
 struct volume_stats {

@@ -25,6 +25,7 @@ static void destroy(struct volume *volume)
     writeback_destroy(volume);
     cache_destroy(volume->cache);
     hints_destroy(&volume->hints);
+    recorder_stop(&volume->recorder);
     pthread_cond_destroy(&volume->quiet);
     pthread_mutex_destroy(&volume->lock);
     free(volume->name);
@@ -48,6 +49,7 @@ int volume_create(struct volume **result, struct backing *backing,
     flusher_init(&volume->flusher);
     list_init(&volume->runnable);
     list_init(&volume->completed);
+    lease_init(volume);
 
     volume->name = strdup(settings->name);
     volume->cache = cache_create(pool);
@@ -67,7 +69,14 @@ int volume_create(struct volume **result, struct backing *backing,
 int volume_open(struct volume **result, const struct export_settings *settings, struct pool *pool,
                 const struct logger *logger, struct error *error)
 {
-    struct backing_source source = {settings->backing, settings->read_only, logger};
+    struct backing_source source = {
+        .name = settings->backing,
+        .read_only = settings->read_only,
+        .logger = logger,
+        .ceph_conf = settings->ceph_conf,
+        .ceph_user = settings->ceph_user,
+        .takes_over = settings->ceph_takeover,
+    };
     struct backing *backing;
     int failure = backing_open(&backing, &source, error);
     return failure ? failure : volume_create(result, backing, settings, pool, logger, error);
@@ -123,6 +132,7 @@ struct volume_info volume_get_info(struct volume *volume)
         .read_only = backing->read_only,
         .rotational = backing->rotational,
         .can_trim = backing->can_trim && !backing->read_only,
+        .is_lost = backing->is_lost,
         .store_method = backing->method,
     };
 }
@@ -138,7 +148,7 @@ void volume_get_stats(struct volume *volume, struct volume_stats *stats)
     stats->mistakes = volume->writeback.rules.mistakes;
     stats->bookkeeping_bytes = sizeof *volume + hints_memory_bytes() + readahead_memory_bytes() +
                                stats->cache.index_bytes + stats->advice.policy.memory_bytes +
-                               stats->advice.snoop.memory_bytes;
+                               stats->advice.snoop.memory_bytes + stats->advice.shadow_bytes;
 }
 
 void volume_tune(struct volume *volume, const struct tuning *tuning)
@@ -159,6 +169,12 @@ bool volume_is_dirty(struct volume *volume)
 {
     LOCK_SCOPE(&volume->lock);
     return writeback_is_active(&volume->writeback);
+}
+
+int volume_record(struct volume *volume, struct recording *recording)
+{
+    LOCK_SCOPE(&volume->lock);
+    return recorder_take(&volume->recorder, recording, clock_now_ns());
 }
 
 uint64_t volume_post_hint(struct volume *volume, enum hint_kind kind, struct page_run run)

@@ -7,6 +7,7 @@
 #pragma once
 
 #include "config/settings.h"
+#include "insight/recorder.h"
 #include "util/error.h"
 #include "util/log.h"
 #include "volume/stats.h"
@@ -16,6 +17,7 @@ struct volume_info {
     bool read_only;
     bool rotational;
     bool can_trim;
+    bool is_lost;             /* another has taken the store over, so every request fails */
     const char *store_method; /* as "io_uring, O_DIRECT"; lives as long as the volume */
 };
 
@@ -25,6 +27,7 @@ struct allowance {
     uint64_t transit_pages;
     uint64_t policy_bytes;
     uint64_t snoop_bytes;
+    uint64_t shadow_bytes;
 };
 
 struct backing;
@@ -62,6 +65,9 @@ bool volume_is_dirty(struct volume *volume);
 
 /* Writes what is dirty, and moves the cache out of the slabs that pool_shrink() retired. */
 void volume_evacuate(struct volume *volume);
+
+/* Fills in the reads and writes since the recording's place. Fails only for memory. */
+int volume_record(struct volume *volume, struct recording *recording);
 
 /* True if the request is complete, and `done` will not be called. */
 bool volume_submit(struct volume *volume, struct request *request);

@@ -173,7 +173,7 @@ static void on_written(struct request *request)
     writeback->has_news = true;
     if (request->result) {
         dirty_fail(&writeback->dirty, pages_touched(request->offset, request->length));
-        writeback->retry_ns = clock_now_ns() + RETRY_NS;
+        writeback->retry_ns = volume->backing->is_lost ? NEVER : clock_now_ns() + RETRY_NS;
         refuse_waiting(volume, &writeback->gate, request->result);
         refuse_waiting(volume, &writeback->flushes, request->result);
     }

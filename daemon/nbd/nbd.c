@@ -5,8 +5,7 @@
 
 static const char *addresses(const struct server_settings *settings)
 {
-    bool has_listen_key = settings->listen_nbd || settings->listen_iscsi;
-    return has_listen_key ? settings->listen_nbd : "127.0.0.1:10809";
+    return settings->listen_nbd;
 }
 
 static size_t receive(struct connection *connection, const uint8_t *bytes, size_t length)

@@ -159,7 +159,7 @@ static struct nbdkit_plugin plugin = {
     .longname = "xrayd's exclusive cache",
     .version = XRAYD_VERSION,
     .description = "Serves a disk through a RAM cache that holds what the client has dropped.",
-    .config_help = "[backing=]DISK    A file, a block device or an NBD URI.\n"
+    .config_help = "[backing=]DISK    A file, a block device, an NBD URI or rbd:POOL/IMAGE.\n"
                    "config=FILE       A conf file instead; SIGHUP reads it again.\n"
                    "cache-size=SIZE   The cache's size, as 512M or 4G.\n"
                    "control=SOCKET    A socket for xrayctl.\n"

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 /* Requests that race, with the store stalled at the worst moment. */
 #include "engine/rig.h"
+#include "volume/memory.h"
 
 START_TEST(a_later_write_wins_over_a_stalled_one)
 {
@@ -36,19 +37,17 @@ START_TEST(a_stalled_fill_cannot_bring_back_old_bytes)
 }
 END_TEST
 
-/* A loop wider than the cache makes the policy want back what it had to let go. */
+/* A refill is a placement that does not depend on what a policy makes of the timing. */
 START_TEST(a_stalled_placement_cannot_bring_back_old_bytes)
 {
-    enum { PAGES = 256 };
-    struct rig rig = rig_open(fake_store_create(PAGES * PAGE_BYTES, 512), 32,
-                              "policy=auto read-ahead=no placement=no");
-    for (uint64_t page = 0; page < 3 * PAGES; page++)
-        rig_read_pages(rig, page * 7 % PAGES, 1);
-    uint64_t reads = fake_store_started(rig.store, BACKING_READ);
-    rig_allow(rig, PAGES);
+    enum { PAGES = MEMORY_RUN_PAGES };
+    struct rig rig = rig_open(fake_store_create(PAGES * PAGE_BYTES, 512), PAGES, "policy=auto");
     fake_store_hold(rig.store, BACKING_READ, true);
-    rig_tune(&rig, "placement=yes");
-    fake_store_await(rig.store, BACKING_READ, reads + 1);
+    struct memory_sink sink;
+    ck_assert_int_eq(volume_begin_reminder(rig.volume, &sink), 0);
+    sink.held(sink.context, (struct page_run){0, PAGES});
+    ck_assert_int_eq(volume_end_reminder(&sink), 0);
+    fake_store_await(rig.store, BACKING_READ, 1);
 
     struct pending *write = rig_begin_write(rig, 1, 0, PAGES * PAGE_BYTES);
     pause_briefly();

@@ -50,7 +50,7 @@ void rig_tune(struct rig *rig, const char *settings)
 
 void rig_allow(struct rig rig, uint64_t cache_pages)
 {
-    volume_set_allowance(rig.volume, &(struct allowance){cache_pages, 128, 4 * MIB, MIB});
+    volume_set_allowance(rig.volume, &(struct allowance){cache_pages, 128, 4 * MIB, MIB, 4 * MIB});
 }
 
 const struct volume_stats *rig_stats(struct rig rig)

@@ -9,7 +9,7 @@ static struct rig roomy_rig(uint64_t disk_pages, const char *settings)
 {
     struct rig rig =
         rig_open_in(pool_create(), fake_store_create(disk_pages * PAGE_BYTES, 512), settings);
-    volume_set_allowance(rig.volume, &(struct allowance){CACHE_PAGES, 2048, 4 * MIB, MIB});
+    volume_set_allowance(rig.volume, &(struct allowance){CACHE_PAGES, 2048, 4 * MIB, MIB, 0});
     return rig;
 }
 

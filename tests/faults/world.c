@@ -155,7 +155,7 @@ static struct tuning choose_tuning(void)
 static void choose_allowance(void)
 {
     uint64_t pages = 16 + scheduler_random(MAX_PAGES - 16), transit = 16 + scheduler_random(100);
-    volume_set_allowance(world.volume, &(struct allowance){pages, transit, MIB, 256 * KIB});
+    volume_set_allowance(world.volume, &(struct allowance){pages, transit, MIB, 256 * KIB, 0});
 }
 
 static void be_operator(void)

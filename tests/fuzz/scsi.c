@@ -20,7 +20,7 @@ static struct volume *open_volume(void)
     struct error error;
     require(!volume_open(&volume, &settings, pool_create(), &fuzz_logger, &error) &&
             !volume_start(volume, &error));
-    volume_set_allowance(volume, &(struct allowance){512, 128, MIB, MIB});
+    volume_set_allowance(volume, &(struct allowance){512, 128, MIB, MIB, 0});
     return volume;
 }
 

@@ -119,8 +119,8 @@ void model_access_file(struct model *model, uint64_t page, uint64_t when_ns)
 {
     struct block_owner file = owner(model, page);
     struct page_run run = {page - file.file_offset / PAGE_BYTES, model->file_pages};
-    policy_file_accessed(model->policy,
-                         &(struct file_access){file.file, when_ns, file.file_bytes, &run, 1});
+    policy_file_accessed(model->policy, &(struct file_access){file.file, when_ns, file.file_bytes,
+                                                              &run, .run_count = 1});
     settle(model);
 }
 

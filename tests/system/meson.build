@@ -10,9 +10,11 @@ foreach name : ['data', 'failures', 'isolation', 'plugin', 'soak', 'stores']
       suite: ['system'] + (sanitized.contains(name + '-' + host) ? ['asan', 'tsan'] : []))
   endforeach
 
-  # nbdkit is very slow with a sanitizer loaded, so it gets only the byte-array test.
+  # nbdkit is very slow with a sanitizer loaded, so it gets only the byte-array test. It also
+  # leaks a little of its own when it quits, so leaks are looked for only under xrayd.
   if name == 'data' and get_option('b_sanitize').contains('address')
-    test('random-nbdkit', program, env: {'CK_RUN_CASE': 'random'}, suite: 'asan', timeout: 600)
+    test('random-nbdkit', program, suite: 'asan', timeout: 600,
+      env: {'CK_RUN_CASE': 'random', 'ASAN_OPTIONS': 'detect_leaks=0'})
   endif
 endforeach
 

@@ -1,0 +1,1 @@
+engine_sources += files('forecast.c', 'hot_files.c', 'recorder.c', 'shadow.c')
