@@ -41,7 +41,7 @@ groups:
           summary: "One read in a hundred of {{ $labels.export }} takes over half a second."
 
       - alert: XraydPolicyFallsBehind
-        expr: rate(xrayd_dropped_hints_total[10m]) > 0.1 * ignoring (type) rate(xrayd_requests_total{type="read"}[10m])
+        expr: rate(xrayd_dropped_hints_total[10m]) > ignoring (type) 0.1 * rate(xrayd_requests_total{type="read"}[10m])
         for: 30m
         labels: {severity: info}
         annotations:

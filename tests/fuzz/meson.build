@@ -6,9 +6,11 @@ fuzz_extras = {
   'control': {},
   'disk': {'link_args': ['-Wl,--wrap=crc32c_update_around']},
   'iscsi': {'sources': files('served.c')},
+  'metrics': {'sources': files('served.c')},
   'nbd': {'sources': files('served.c')},
   'scsi': {},
   'trace': {'sources': simulate_sources + files('../../cli/command.c')},
+  'warm': {},
 }
 
 fuzzers = []

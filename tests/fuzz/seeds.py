@@ -35,6 +35,8 @@ def control(work: Path) -> Iterator[bytes]:
         {"command": "stats"}, {"command": "reload"}, {"command": "resume", "export": "disk"},
         {"command": "set", "settings": settings},
         {"command": "set", "export": "disk", "settings": {"write-age": "1ms"}},
+        {"command": "advise"}, {"command": "picture", "export": "disk", "cells": 7},
+        {"command": "record", "from": 0},
     ]
     for request in requests:
         yield json.dumps({"version": 1, **request}).encode() + b"\n"
@@ -116,9 +118,27 @@ def iscsi(work: Path) -> Iterator[bytes]:
            + login(f"CHAP_N=alice CHAP_R=0x{32 * '1'} CHAP_I=1 CHAP_C=0bAA== "))
 
 
+def metrics(work: Path) -> Iterator[bytes]:
+    yield b"GET /metrics?a=%41 HTTP/1.1\r\nHost: a\r\nAccept: text/plain\r\nCookie: a=b\r\n\r\n"
+    yield b"HEAD / HTTP/1.0\r\nConnection: keep-alive\r\n\r\n"
+    yield (b"POST /metrics HTTP/1.1\r\nHost: a\r\nTransfer-Encoding: chunked\r\n"
+           b"Expect: 100-continue\r\n\r\n1\r\na\r\n0\r\n\r\n")
+
+
+def warm(work: Path) -> Iterator[bytes]:
+    reads = [word for at in range(200) for word in ("-c", f"read {at * at % 37 * 100}k 24k")]
+    for policy in ("auto", "lru"):
+        with servers.xrayd(sparse_file(work / f"{policy}.img", 4 * MIB), f"policy={policy}",
+                           "cache-size=1M", f"state-dir={work / policy}") as server:
+            run("qemu-io", "-f", "raw", *reads, server.uri)
+        [saved] = (work / policy).glob("*.warm")
+        yield saved.read_bytes()
+
+
 # Each parser has a corpus of its own, though one program serves all those of the disk.
 PARSERS: dict[str, tuple[str, Callable[[Path], Iterator[bytes]]]] = {
-    **{make.__name__: (make.__name__, make) for make in (conf, control, trace, scsi, nbd, iscsi)},
+    **{make.__name__: (make.__name__, make) for make in (
+        conf, control, trace, scsi, nbd, iscsi, metrics, warm)},
     **{make.__name__: ("disk", make) for make in (
         disk_seeds.partitions, disk_seeds.lvm, disk_seeds.ext4, disk_seeds.jbd2, disk_seeds.xfs)},
 }

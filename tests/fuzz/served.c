@@ -24,12 +24,13 @@ struct served served_sockets(void)
     static struct served served;
     if (served.nbd)
         return served;
-    served = (struct served){fuzz_path("nbd"), fuzz_path("iscsi")};
+    served = (struct served){fuzz_path("nbd"), fuzz_path("iscsi"), fuzz_path("metrics")};
     fuzz_make_disk("disk");
     fuzz_make_disk("guarded");
     write_text("hosts", "alice:a-long-enough-secret\n");
     write_text("keys", "alice:00112233\n");
     const char *conf = write_text("conf", "[server]\nlisten-nbd = ./nbd\nlisten-iscsi = ./iscsi\n"
+                                          "listen-metrics = ./metrics\n"
                                           "cache-size = 1M\nmax-request = 256K\nthreads = 1\n"
                                           "client-buffer = 256K\npoll-time = 0\ntls-psk = keys\n"
                                           "[export disk]\nbacking = disk\nwrite-policy = full\n"

@@ -5,7 +5,7 @@
 #include "fuzz/fuzz.h"
 
 struct served {
-    const char *nbd, *iscsi;
+    const char *nbd, *iscsi, *metrics;
 };
 
 /* The first call starts it. */

@@ -1,6 +1,6 @@
 model = static_library('model', 'model.c', dependencies: harness)
 
-foreach name : ['contract', 'history', 'mq', 'papers', 'placer', 'xray']
+foreach name : ['contract', 'forecast', 'history', 'mq', 'papers', 'placer', 'xray']
   test(name, executable(name, name + '.c', dependencies: harness, link_with: model),
     suite: ['policy', 'asan'], timeout: 600)
 endforeach

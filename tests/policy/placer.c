@@ -113,6 +113,15 @@ START_TEST(it_backs_off_while_its_pages_go_unused)
     placer_destroy(placer);
 }
 
+START_TEST(it_rests_after_a_failed_fetch)
+{
+    start(10, 2);
+    placer_saw_failure(placer, view.now_ns);
+    ck_assert_uint_eq(run_for_a_second(false), 0);
+    ck_assert_uint_eq(run_for_a_second(false), 10);
+    placer_destroy(placer);
+}
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("placer");
@@ -122,5 +131,6 @@ Suite *test_suite(void)
     tcase_add_loop_test(group, its_depth_grows_only_on_a_store_that_does_not_queue, 0, 2);
     tcase_add_test(group, a_rate_caps_it);
     tcase_add_test(group, it_backs_off_while_its_pages_go_unused);
+    tcase_add_test(group, it_rests_after_a_failed_fetch);
     return suite;
 }
