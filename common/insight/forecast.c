@@ -30,6 +30,10 @@ enum {
 
 static const double size_factors[TRIALS] = {0.5, 1, 2, 4, 1, 1};
 
+/* Of each one's sample. The largest would take most of the memory. Plain LRU is cheap, and has
+ * cliffs that a thin sample misplaces. */
+static const double densities[TRIALS] = {1, 1, 1, 0.25, 4, 1};
+
 /* In pages of the whole disk. All of them decay. */
 struct counts {
     double read[READ_KINDS], missed[READ_KINDS];
@@ -45,7 +49,7 @@ struct forecast {
 
     uint64_t stream_ends[STREAM_ENDS];
     uint64_t last_miss_ns;
-    bool was_idle; /* the store, since the last sampled read */
+    bool was_idle[TRIALS]; /* the store, since that shadow's last read */
     uint64_t observed_pages, undecayed_pages;
     struct counts counts;
 };
@@ -87,10 +91,15 @@ static uint64_t affordable_pages(const struct tuning *tuning, uint64_t memory_by
     for (enum trial trial = 0; trial < trial_count(tuning); trial++) {
         bool has_history = trial != AS_LRU;
         bytes -= has_history * POLICY_BASE_BYTES;
-        bytes_per_page +=
-            size_factors[trial] * (SHADOW_BYTES_PER_PAGE + has_history * POLICY_BYTES_PER_PAGE);
+        bytes_per_page += size_factors[trial] * densities[trial] *
+                          (SHADOW_BYTES_PER_PAGE + has_history * POLICY_BYTES_PER_PAGE);
     }
     return (uint64_t)fmin(fmax(bytes / bytes_per_page, 0), MAX_PAGES);
+}
+
+static uint64_t stride_of(const struct forecast *forecast, enum trial trial)
+{
+    return (uint64_t)ceil((double)forecast->stride / densities[trial]);
 }
 
 static bool fit_shadow(struct forecast *forecast, enum trial trial, uint64_t affordable)
@@ -100,8 +109,9 @@ static bool fit_shadow(struct forecast *forecast, enum trial trial, uint64_t aff
         settings.kind = trial == AS_LRU ? POLICY_LRU : POLICY_AUTO;
     double factor = size_factors[trial];
     struct policy_limits limits = {
-        (uint64_t)(factor * (double)forecast->cache_pages) / forecast->stride,
-        (uint64_t)(factor * (double)affordable) * POLICY_BYTES_PER_PAGE + POLICY_BASE_BYTES,
+        (uint64_t)(factor * (double)forecast->cache_pages) / stride_of(forecast, trial),
+        (uint64_t)(factor * densities[trial] * (double)affordable) * POLICY_BYTES_PER_PAGE +
+            POLICY_BASE_BYTES,
     };
     if (forecast->shadows[trial])
         shadow_configure(forecast->shadows[trial], &settings, limits);
@@ -139,10 +149,9 @@ bool forecast_is_running(const struct forecast *forecast)
 
 /* Takes the first sampled pages off the run. Each stretch of `stride` parts has exactly one that is
  * sampled, so any dense region is sampled in its true share. */
-static bool take_sample(const struct forecast *forecast, struct page_run *run,
-                        struct page_run *sample)
+static bool take_sample(uint64_t stride, struct page_run *run, struct page_run *sample)
 {
-    uint64_t stride = forecast->stride, end = run_end(*run);
+    uint64_t end = run_end(*run);
     for (uint64_t stretch = run->first / SAMPLE_PAGES / stride;; stretch++) {
         uint64_t first = (stretch * stride + hash_u64(~stretch) % stride) * SAMPLE_PAGES;
         if (first >= end || !run->count)
@@ -190,13 +199,26 @@ static void decay(struct forecast *forecast)
     }
 }
 
+/* Returns the pages of the whole disk that the shadow's misses stand for. */
+static uint64_t read_sample(struct forecast *forecast, enum trial trial,
+                            const struct access *access)
+{
+    uint64_t stride = stride_of(forecast, trial), missed = 0;
+    for (struct page_run sample, rest = access->run; take_sample(stride, &rest, &sample);) {
+        if (forecast->was_idle[trial])
+            shadow_place(forecast->shadows[trial]);
+        forecast->was_idle[trial] = false;
+        missed += shadow_read(forecast->shadows[trial], narrow(access, sample));
+    }
+    return missed * stride;
+}
+
 void forecast_read(struct forecast *forecast, const struct access *access, uint64_t start_ns)
 {
     if (!forecast->stride)
         return;
     const struct placement_settings *placement = &forecast->tuning.placement;
-    forecast->was_idle |=
-        placement->enabled && start_ns > forecast->last_miss_ns + placement->idle_ns;
+    bool was_idle = placement->enabled && start_ns > forecast->last_miss_ns + placement->idle_ns;
     if (access->missed_pages)
         forecast->last_miss_ns = access->when_ns;
 
@@ -207,52 +229,51 @@ void forecast_read(struct forecast *forecast, const struct access *access, uint6
     forecast->counts.read[kind] += (double)access->run.count;
     forecast->counts.missed[kind] += (double)access->missed_pages;
 
-    for (struct page_run sample, rest = access->run; take_sample(forecast, &rest, &sample);) {
-        for_each_trial(trial, forecast) {
-            if (forecast->was_idle)
-                shadow_place(forecast->shadows[trial]);
-            uint64_t missed = shadow_read(forecast->shadows[trial], narrow(access, sample));
-            forecast->counts.shadow_missed[trial][kind] += (double)(missed * forecast->stride);
-        }
-        forecast->was_idle = false;
+    for_each_trial(trial, forecast) {
+        forecast->was_idle[trial] |= was_idle;
+        forecast->counts.shadow_missed[trial][kind] += (double)read_sample(forecast, trial, access);
     }
 }
 
 void forecast_write(struct forecast *forecast, const struct access *access)
 {
-    struct page_run sample, rest = access->run;
-    while (forecast->stride && take_sample(forecast, &rest, &sample)) {
-        struct access part = narrow(access, sample);
-        for_each_trial(trial, forecast)
+    for_each_trial(trial, forecast) {
+        uint64_t stride = stride_of(forecast, trial);
+        for (struct page_run sample, rest = access->run; take_sample(stride, &rest, &sample);) {
+            struct access part = narrow(access, sample);
             shadow_write(forecast->shadows[trial], &part);
+        }
     }
+}
+
+static void pass_on_access(struct shadow *shadow, uint64_t stride, struct file_access access)
+{
+    struct page_run samples[MAX_FILE_RUNS];
+    size_t count = 0;
+    for (size_t i = 0; i < access.run_count; i++)
+        for (struct page_run rest = access.runs[i];
+             count < MAX_FILE_RUNS && take_sample(stride, &rest, &samples[count]);)
+            count++;
+    access.runs = samples;
+    access.run_count = count;
+    if (count)
+        shadow_file_accessed(shadow, &access);
 }
 
 void forecast_file_accessed(struct forecast *forecast, const struct file_access *access)
 {
-    if (!forecast->stride || access->file_bytes > MAX_FILE_PAGES * PAGE_BYTES)
-        return;
-    struct page_run samples[MAX_FILE_RUNS];
-    size_t count = 0;
-    for (size_t i = 0; i < access->run_count; i++)
-        for (struct page_run rest = access->runs[i];
-             count < MAX_FILE_RUNS && take_sample(forecast, &rest, &samples[count]);)
-            count++;
-    if (!count)
-        return;
-    struct file_access part = *access;
-    part.runs = samples;
-    part.run_count = count;
     for_each_trial(trial, forecast)
-        shadow_file_accessed(forecast->shadows[trial], &part);
+        if (trial != AS_LRU && access->file_bytes <= MAX_FILE_PAGES * PAGE_BYTES)
+            pass_on_access(forecast->shadows[trial], stride_of(forecast, trial), *access);
 }
 
 void forecast_forget(struct forecast *forecast, struct page_run run)
 {
-    struct page_run sample, rest = run;
-    if (forecast->stride && take_sample(forecast, &rest, &sample))
-        for_each_trial(trial, forecast)
+    for_each_trial(trial, forecast) {
+        struct page_run sample, rest = run;
+        if (take_sample(stride_of(forecast, trial), &rest, &sample))
             shadow_forget(forecast->shadows[trial], run);
+    }
 }
 
 static double hit_rate(const struct counts *counts, const double missed[READ_KINDS])
