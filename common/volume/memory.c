@@ -133,10 +133,18 @@ static void unpack_lessons(struct mind *mind, void *context)
         memory->take_lessons(mind->policy, &((struct reminder *)context)->parcel.lessons);
 }
 
+static int oldest_first(const void *a, const void *b)
+{
+    const struct past *left = a, *right = b;
+    return (left->age < right->age) - (left->age > right->age);
+}
+
+/* Of pages that are otherwise alike, a policy takes the one that it heard of first as the older. */
 static void unpack_pasts(struct mind *mind, void *context)
 {
-    const struct parcel *parcel = &((struct reminder *)context)->parcel;
+    struct parcel *parcel = &((struct reminder *)context)->parcel;
     const struct policy_memory *memory = mind->policy->type->memory;
+    qsort(parcel->pasts, parcel->count, sizeof *parcel->pasts, oldest_first);
     if (memory)
         memory->take_pasts(mind->policy, parcel->pasts, parcel->count);
 }
