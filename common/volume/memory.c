@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "util/clock.h"
 #include "util/thread.h"
 #include "volume/advisor.h"
 #include "volume/mind.h"
@@ -155,6 +156,7 @@ static void unpack_runs(struct mind *mind, void *context)
     placer_refill(mind->placer, reminder->runs, reminder->run_count);
     reminder->runs = NULL;
     mind->missed_since_refill = 0;
+    mind->reminded_ns = clock_now_ns();
 }
 
 static void deliver(struct reminder *reminder, advisor_errand *unpack)

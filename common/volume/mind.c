@@ -29,6 +29,9 @@ static struct block_owner find_owner(void *context, uint64_t page)
 static void pass_on_access(void *context, const struct file_access *access)
 {
     struct mind *mind = context;
+    /* A new snooper finds old access times too, which the restored policy has had already. */
+    if (access->when_ns < mind->reminded_ns)
+        return;
     policy_file_accessed(mind->policy, access);
     forecast_file_accessed(mind->forecast, access);
     hot_files_saw_access(&mind->hot_files, access);

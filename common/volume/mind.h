@@ -28,6 +28,7 @@ struct mind {
     uint64_t ahead_pages; /* that the policy has not heard of */
     struct placer *placer;
     uint64_t missed_since_refill;
+    uint64_t reminded_ns; /* of its past life; 0 if it started cold */
 
     struct forecast *forecast;
     struct hot_files hot_files;
