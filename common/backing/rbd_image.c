@@ -46,7 +46,7 @@ int rbd_image_open(struct rbd_image *image, uint64_t *bytes, struct error *error
         return error_system(error, result, "cannot open the pool %s", name->pool);
     calls->rados_ioctx_set_namespace(image->pool, name->namespace);
 
-    rbd_image_t handle;
+    rbd_image_t handle = NULL;
     result = (image->is_locked ? calls->rbd_open : calls->rbd_open_read_only)(
         image->pool, name->image, &handle, *name->snapshot ? name->snapshot : NULL);
     if (result)

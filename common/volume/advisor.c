@@ -294,6 +294,7 @@ int advisor_consult(struct advisor *advisor, advisor_errand *run, void *context)
     struct errand errand = {run, context, .is_done = false};
     uint64_t deadline_ns = clock_now_ns() + ERRAND_PATIENCE_NS;
     LOCK_SCOPE(&volume->lock);
+    /* cppcheck-suppress autoVariables ; it is withdrawn or done before we return */
     advisor->errand = &errand;
     hints_alert(&volume->hints);
     while (advisor->errand && thread_wait_until(&advisor->progress, &volume->lock, deadline_ns))

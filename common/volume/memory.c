@@ -206,7 +206,8 @@ int volume_begin_reminder(struct volume *volume, struct memory_sink *sink)
     if (!reminder)
         return -ENOMEM;
     reminder->volume = volume;
-    *sink = (struct memory_sink){reminder, remind_of_run, remind_of_lessons, remind_of_past};
+    *sink = (struct memory_sink){NULL, remind_of_run, remind_of_lessons, remind_of_past};
+    sink->context = reminder;
     LOCK_SCOPE(&volume->lock);
     reminder->room_pages = cache_counters(volume->cache)->budget_pages;
     return 0;

@@ -42,7 +42,8 @@ def assert_clean_metrics(text: str) -> None:
 
 def metrics_count_what_a_client_did(work: Path) -> None:
     port = free_port()
-    with servers.xrayd(sparse_file(work / "disk", MIB), f"listen-metrics=127.0.0.1:{port}") as server:
+    disk = sparse_file(work / "disk", MIB)
+    with servers.xrayd(disk, f"listen-metrics=127.0.0.1:{port}") as server:
         qemu_io(server, "read 64k 8k", "read 64k 8k", "read 64k 8k")
         with socket.create_connection(("127.0.0.1", port)) as silent:
             silent.sendall(b"GET /met")

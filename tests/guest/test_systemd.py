@@ -22,7 +22,7 @@ SCRIPT_UNIT = """
 Wants=systemd-journald.service
 After=systemd-journald.service
 [Service]
-ExecStart=sh -c 'sh -ex /script; status=$$?; journalctl -n 40 | cat; echo @exit $$status; poweroff -f'
+ExecStart=sh -c 'sh -ex /script; code=$$?; journalctl -n 40 | cat; echo @exit $$code; poweroff -f'
 StandardOutput=tty
 """
 
@@ -30,7 +30,9 @@ SCRIPT = """
 conf=/usr/local/etc/xrayd/xrayd.conf uri=nbd://127.0.0.1/vm
 shows() { test "$(systemctl show --value -p $2 $1)" = "$3"; }
 has() { xrayctl stats --json | grep -q "$1"; }
-configure() { printf '[server]\\nstate-dir=/var/lib/xrayd\\n%s\\n[export vm]\\nbacking=/dev/vdb\\n' $1 >$conf; }
+configure() {
+    printf '[server]\\nstate-dir=/var/lib/xrayd\\n%s\\n[export vm]\\nbacking=/dev/vdb\\n' $1 >$conf
+}
 
 systemd-sysusers
 chgrp disk /dev/vdb && chmod 660 /dev/vdb # as udev would

@@ -19,7 +19,8 @@ def the_packages_serve_without_their_build(work: Path) -> None:
     shutil.rmtree(work / "build")
 
     disk = sparse_file(work / "disk", MIB)
-    with servers.serving([root / "usr/bin/xrayd", disk, f"listen-nbd={work}/s"], work / "s") as server:
+    command = [root / "usr/bin/xrayd", disk, f"listen-nbd={work}/s"]
+    with servers.serving(command, work / "s") as server:
         assert_equal(run("nbdinfo", "--size", server.uri), f"{MIB}\n")
     config = dict(line.split("=", 1) for line in run("nbdkit", "--dump-config").splitlines())
     with servers.nbdkit(f"{root}{config['plugindir']}/nbdkit-xray-plugin.so", disk) as server:

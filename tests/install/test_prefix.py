@@ -23,7 +23,8 @@ def install(work: Path) -> None:
 
 def both_hosts_serve(work: Path) -> None:
     disk = sparse_file(work / "disk", MIB)
-    with servers.serving([prefix / "bin/xrayd", disk, f"listen-nbd={work}/s"], work / "s") as server:
+    command = [prefix / "bin/xrayd", disk, f"listen-nbd={work}/s"]
+    with servers.serving(command, work / "s") as server:
         assert_equal(run("nbdinfo", "--size", server.uri), f"{MIB}\n")
     with servers.nbdkit(prefix / "lib/nbdkit/plugins/nbdkit-xray-plugin.so", disk) as server:
         assert_equal(run("nbdinfo", "--size", server.uri), f"{MIB}\n")
@@ -73,8 +74,8 @@ def bash_completes_options_keys_and_values(work: Path) -> None:
 def systemd_accepts_the_units(work: Path) -> None:
     units = sorted((prefix / "lib/systemd/system").iterdir())
     assert_equal(len(units), 3)
-    done = subprocess.run(["env", f"MANPATH={prefix}/share/man", "systemd-analyze", "verify", *units],
-                          capture_output=True, text=True)
+    verify = ["env", f"MANPATH={prefix}/share/man", "systemd-analyze", "verify"]
+    done = subprocess.run([*verify, *units], capture_output=True, text=True)
     assert_equal((done.returncode, done.stdout + done.stderr), (0, ""))
 
 
