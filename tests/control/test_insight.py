@@ -7,6 +7,7 @@ import re
 import signal
 import socket
 import subprocess
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -129,6 +130,33 @@ def top_shows_the_hottest_file_and_outlasts_a_small_window_and_the_server(work: 
         await_screen(tmux, "status 0")
 
 
+def hottest_inodes(server: servers.Server) -> list[int]:
+    with socket.socket(socket.AF_UNIX) as control:
+        control.connect(str(server.control))
+        control.sendall(b'{"version":1,"command":"picture","export":"disk"}\n')
+        return [file["inode"] for file in json.load(control.makefile())["result"]["files"]]
+
+
+def an_access_from_before_a_warm_restart_is_not_counted_again(work: Path) -> None:
+    tree = write_stamped_files(work / "tree", ["before", "after"], 64 * KIB)
+    image, changed = make_ext4(work / "disk", 64 * MIB, tree), work / "changed"
+    run("cp", image, changed)
+    inodes = {}
+    for name, age in ("before", 60), ("after", 0):
+        inodes[name] = int(run("debugfs", "-R", f"stat {name}", image).split()[1])
+        run("debugfs", "-w", "-R", f"sif {name} atime @{int(time.time()) + 100 - age}", changed)
+    table = int(run("debugfs", "-R", "imap after", image).split("at block ")[1].split(",")[0])
+    (work / "block").write_bytes(changed.read_bytes()[table * 4 * KIB:][:4 * KIB])
+
+    with servers.xrayd(image, f"state-dir={work}/state") as server:
+        qemu_io(server, "read 32M 64k")
+    with servers.xrayd(image, f"state-dir={work}/state") as server:
+        wait_until(lambda: server.stats()["cache"]["used_bytes"] >= 64 * KIB, "the refill")
+        qemu_io(server, f"read {4 * table}k 4k", f"write -s {work}/block {4 * table}k 4k")
+        wait_until(lambda: inodes["after"] in hottest_inodes(server), "the later access")
+        assert inodes["before"] not in hottest_inodes(server)
+
+
 def advise_sees_that_a_loop_would_fit_twice_the_cache(work: Path) -> None:
     def advice() -> Any:
         return json.loads(xrayctl(server, "advise", "--json"))["exports"][0]
@@ -165,4 +193,5 @@ def simulate_reads_what_record_wrote(work: Path) -> None:
 main(metrics_count_what_a_client_did, the_plugin_has_metrics_too, names_are_escaped_in_labels,
      the_samples_use_only_metrics_that_exist,
      top_shows_the_hottest_file_and_outlasts_a_small_window_and_the_server,
+     an_access_from_before_a_warm_restart_is_not_counted_again,
      advise_sees_that_a_loop_would_fit_twice_the_cache, simulate_reads_what_record_wrote)
