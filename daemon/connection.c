@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include "connection.h"
 
+#include <malloc.h>
 #include <netdb.h>
 #include <poll.h>
 #include <stdarg.h>
@@ -16,6 +17,9 @@
 
 /* How long replies wait in the cache's own pages for a client to take them. */
 #define PATIENCE_SECONDS 0.02
+
+/* malloc() would keep the buffers of a client that has left. Fewer are not worth a trim. */
+#define TRIM_BYTES (2 * MIB)
 
 static void log_about(const struct connection *connection, const char *verdict, const char *format,
                       va_list arguments) PRINTF_LIKE(3, 0);
@@ -186,6 +190,8 @@ static void destroy(struct connection *connection)
     connection->loop->connection_count--;
     rules_release(connection->rules);
     free(connection->stash);
+    if (connection->most_submitted_bytes >= TRIM_BYTES)
+        malloc_trim(0);
     free(connection);
 }
 

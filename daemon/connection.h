@@ -45,7 +45,7 @@ struct connection {
     struct list link;       /* in one of the loop's lists */
     struct list ready_link; /* lone unless a turn is due or under way */
     struct list completed;  /* tasks to finish */
-    size_t submitted_bytes;
+    size_t submitted_bytes, most_submitted_bytes;
     bool admitted;
     bool readable;
     ev_io reader, writer;

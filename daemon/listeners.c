@@ -125,9 +125,19 @@ void listeners_init(struct listeners *listeners, struct ev_loop *ev, struct serv
     ev_set_loop_release_cb(ev, before_sleep, after_sleep);
 }
 
+static void announce(const struct listener *listener)
+{
+    log_line(listener->listeners->service->logger, LEVEL_INFO, "serving %s on %s",
+             listener->protocol->name, listener->name);
+}
+
 void listeners_run(struct listeners *listeners)
 {
     LOCK_SCOPE(&listeners->lock);
+    listeners->running = true;
+    list_for_each(at, &listeners->all)
+        if (listener_of(at)->protocol)
+            announce(listener_of(at));
     ev_run(listeners->ev, 0);
 }
 
@@ -317,11 +327,11 @@ void listeners_commit(struct listeners *listeners)
             close_listener(listener);
             continue;
         }
-        if (listener->protocol != listener->wanted)
-            log_line(listeners->service->logger, LEVEL_INFO, "serving %s on %s",
-                     listener->wanted->name, listener->name);
+        bool is_new = listener->protocol != listener->wanted;
         listener->protocol = listener->wanted;
         listener->wanted = NULL;
+        if (is_new && listeners->running)
+            announce(listener);
         ev_io_start(listeners->ev, &listener->io);
     }
     ev_async_send(listeners->ev, &listeners->changed);

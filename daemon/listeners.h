@@ -26,6 +26,7 @@ struct listeners {
     ev_timer pause;
     struct list all;
     bool inherited_storage; /* a socket for NBD or iSCSI, which stands for a listen key */
+    bool running;           /* until then the start may fail, so nothing is announced */
     bool closed;
 };
 

@@ -54,9 +54,12 @@ static void on_done(struct request *request)
 
 static void hand_over(struct task *task, void (*finish)(struct task *task))
 {
+    struct connection *connection = task->connection;
     task->finish = finish;
-    task->connection->submitted_tasks++;
-    task->connection->submitted_bytes += task->data_bytes;
+    connection->submitted_tasks++;
+    connection->submitted_bytes += task->data_bytes;
+    connection->most_submitted_bytes =
+        max_u64(connection->most_submitted_bytes, connection->submitted_bytes);
 }
 
 static void take_back(struct task *task)

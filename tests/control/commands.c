@@ -98,6 +98,16 @@ START_TEST(a_stale_socket_is_replaced_and_nothing_else_is)
     assert_contains(try_xrayctl("stats").output, "cannot connect to ctl");
 }
 
+/* Whoever waits for that line may use the control socket at once. */
+START_TEST(xrayd_says_that_it_serves_only_once_it_has_started)
+{
+    shell("truncate -s 1M disk; touch file");
+    struct outcome start = try_shell(XRAYD " disk listen-nbd=./nbd control=file");
+    ck_assert_int_eq(start.status, 1);
+    assert_contains(start.output, "not a socket");
+    ck_assert_ptr_null(strstr(start.output, "serving nbd"));
+}
+
 START_TEST(inspect_describes_a_disk_that_is_being_served)
 {
     struct server server = usual_server();
@@ -143,6 +153,7 @@ Suite *test_suite(void)
     tcase_add_test(group, a_bad_request_is_answered_and_a_silent_client_blocks_nobody);
     add_root_test(group, only_its_owner_can_use_the_socket);
     tcase_add_test(group, a_stale_socket_is_replaced_and_nothing_else_is);
+    tcase_add_test(group, xrayd_says_that_it_serves_only_once_it_has_started);
     tcase_add_test(group, inspect_describes_a_disk_that_is_being_served);
     tcase_add_loop_test(group, a_wrong_command_line_exits_with_2, 0, 8);
     tcase_add_test(group, a_socket_deep_in_a_tree_works_and_a_missing_one_is_explained);

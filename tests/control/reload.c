@@ -82,9 +82,11 @@ START_TEST(a_smaller_cache_gives_its_memory_back_at_once)
     write_conf("cache-size = 128M", EXPORT_A);
     struct server server = xray_start("-t 1 config=conf");
     shell("nbdcopy --no-extents '%s' null:", server.uri);
-    uint64_t before = statistic_count("memory.resident_bytes");
     ck_assert_uint_ge(statistic_count("memory.data_bytes"), 120 * MIB);
-    ck_assert(UNDER_SANITIZER || before < 128 * MIB * 108 / 100 + 32 * MIB);
+    /* The client's buffers come on top, until the server sees that it has left. */
+    wait_until(UNDER_SANITIZER ||
+               statistic_count("memory.resident_bytes") < 128 * MIB * 108 / 100 + 32 * MIB);
+    uint64_t before = statistic_count("memory.resident_bytes");
 
     write_conf("cache-size = 64M", EXPORT_A);
     reload();
