@@ -5,6 +5,7 @@
 #include <signal.h>
 #include <sys/mount.h>
 #include <sys/wait.h>
+#include <unistd.h>
 
 #include "config/options.h"
 #include "support/checker.h"
@@ -65,6 +66,25 @@ START_TEST(a_full_file_system_gives_enospc_until_there_is_room)
 }
 END_TEST
 
+/* nbdkit stops only at a request that follows its signal handler, so one read may not be enough.
+ * Gives the cookie of the last, which is at `offset`. */
+static int64_t read_until_it_exits(struct nbd_handle *client, struct server store, void *page,
+                                   uint64_t *offset)
+{
+    int64_t cookie = nbd_aio_pread(client, page, PAGE_BYTES, *offset, NBD_NULL_COMPLETION, 0);
+    while (!waitpid(store.pid, NULL, WNOHANG)) {
+        if (nbd_aio_in_flight(client)) {
+            assert_nbd(nbd_poll(client, 10));
+            continue;
+        }
+        assert_nbd(client_await(client, cookie));
+        usleep(50000);
+        *offset += 3 * PAGE_BYTES;
+        cookie = nbd_aio_pread(client, page, PAGE_BYTES, *offset, NBD_NULL_COMPLETION, 0);
+    }
+    return cookie;
+}
+
 /* The store is killed once, and once stopped in good order. */
 START_TEST(a_store_that_restarts_with_nothing_unflushed_costs_no_error)
 {
@@ -77,8 +97,7 @@ START_TEST(a_store_that_restarts_with_nothing_unflushed_costs_no_error)
         uint64_t offset = (1 + round) * 300 * KIB;
         assert_nbd(nbd_pwrite(client, &(uint8_t){++content[round]}, 1, round, LIBNBD_CMD_FLAG_FUA));
         ck_assert_int_eq(kill(store.pid, round ? SIGTERM : SIGKILL), 0);
-        int64_t cookie = nbd_aio_pread(client, found, sizeof found, offset, NBD_NULL_COMPLETION, 0);
-        ck_assert_int_eq(waitpid(store.pid, NULL, 0), store.pid);
+        int64_t cookie = read_until_it_exits(client, store, found, &offset);
         store = nbdkit_start("store", "-t 1 file disk");
         ck_assert_msg(client_await(client, cookie) > 0, "%s", read_file(server.log, NULL));
         assert_same_bytes(found, content + offset, sizeof found, offset);
