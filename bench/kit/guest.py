@@ -14,8 +14,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from kit.host import Failure, network_is_private, run, scratch
+from kit.host import Failure, run, scratch
 from kit.kernel import guest_kernel
+from kit.network import network_is_private
 
 HOST_ADDRESS = "10.0.2.2"  # where a guest with a network finds the host's 127.0.0.1
 BASE_MODULES = ("virtio_pci", "virtio_blk", "virtio_net", "crc32c_generic")

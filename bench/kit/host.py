@@ -68,24 +68,3 @@ def wait_until(condition: Callable[[], object], what: str, seconds: float = 120)
         if waited > seconds:
             raise Failure(f"gave up waiting for {what}")
         time.sleep(0.0005 + waited / 20)  # often at first, so that a short wait can be timed
-
-
-def network_is_private() -> bool:
-    return "XRAYD_PRIVATE_NETWORK" in os.environ
-
-
-def enter_private_network() -> None:
-    """Starts this program again in a network namespace that has only its own loopback.
-
-    Every port is free there, and nothing that a guest sends can leave.
-    """
-    if network_is_private():
-        run("ip", "link", "set", "lo", "up")
-        return
-    unshare = ["unshare", "--net", *(["--map-root-user"] if os.geteuid() else [])]
-    try:
-        run(*unshare, "true")
-    except Failure as refusal:
-        raise Unavailable(f"network namespaces are refused here: {refusal}") from None
-    os.environ["XRAYD_PRIVATE_NETWORK"] = "yes"
-    os.execvp("unshare", [*unshare, sys.executable, *sys.orig_argv[1:]])

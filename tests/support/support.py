@@ -7,7 +7,8 @@ import traceback
 from collections.abc import Callable
 from pathlib import Path
 
-from kit.host import Unavailable, enter_private_network, run, scratch
+from kit.host import Unavailable, run, scratch
+from kit.network import enter_private_network
 
 
 def sized(quick: int, thorough: int) -> int:
