@@ -2,6 +2,7 @@
 #include "support/harness.h"
 
 #include <ftw.h>
+#include <glob.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -191,6 +192,27 @@ void add_root_loop_test(TCase *group, const TTest *test, int count)
     fflush(stdout);
 }
 
+/* Only a failed test leaves its folder. If its server died, the cause is in a log there. */
+static void show_remaining_logs(void)
+{
+    enum { TAIL_BYTES = 16384 };
+    glob_t logs = {0};
+    char pattern[sizeof run_folder + sizeof "/*/*log"];
+    snprintf(pattern, sizeof pattern, "%s/*/*log", run_folder);
+    glob(pattern, 0, NULL, &logs);
+    for (size_t i = 0; i < logs.gl_pathc; i++) {
+        FILE *log = fopen(logs.gl_pathv[i], "re");
+        if (!log)
+            continue;
+        char tail[TAIL_BYTES];
+        fseek(log, -TAIL_BYTES, SEEK_END); /* A shorter log is read from its start. */
+        fprintf(stderr, "--- %s\n", logs.gl_pathv[i]);
+        fwrite(tail, 1, fread(tail, 1, sizeof tail, log), stderr);
+        fclose(log);
+    }
+    globfree(&logs);
+}
+
 int main(void)
 {
     /* Searchable by all, for the tests that run a server as a plain user. */
@@ -201,6 +223,8 @@ int main(void)
     SRunner *runner = srunner_create(test_suite());
     srunner_run_all(runner, CK_ENV);
     int failed = srunner_ntests_failed(runner);
+    if (failed)
+        show_remaining_logs();
     srunner_free(runner);
     remove_tree(run_folder);
     return failed ? EXIT_FAILURE : EXIT_SUCCESS;
