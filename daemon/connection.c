@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include "connection.h"
 
-#include <malloc.h>
 #include <netdb.h>
 #include <poll.h>
 #include <stdarg.h>
@@ -14,6 +13,7 @@
 #include "loop.h"
 #include "task.h"
 #include "util/clock.h"
+#include "util/memory.h"
 
 /* How long replies wait in the cache's own pages for a client to take them. */
 #define PATIENCE_SECONDS 0.02
@@ -191,7 +191,7 @@ static void destroy(struct connection *connection)
     rules_release(connection->rules);
     free(connection->stash);
     if (connection->most_submitted_bytes >= TRIM_BYTES)
-        malloc_trim(0);
+        memory_trim();
     free(connection);
 }
 

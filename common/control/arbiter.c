@@ -4,8 +4,9 @@
 #include "control/arbiter.h"
 
 #include <errno.h>
-#include <malloc.h>
 #include <stdlib.h>
+
+#include "util/memory.h"
 
 /* Beside the data, the server may use 8% of the cache's size plus 32 MiB. Frame headers and the
  * index take up to 2.4%, and the program and its libraries about 10 MiB. This is the rest. */
@@ -143,7 +144,7 @@ void arbiter_divide(struct arbiter *arbiter, uint64_t cache_bytes)
     pool_shrink(arbiter->pool, arbiter->pages);
     for (size_t i = 0; i < arbiter->count; i++)
         volume_evacuate(arbiter->members[i].volume);
-    malloc_trim(0);
+    memory_trim();
 }
 
 static double decayed(double rate, uint64_t latest)

@@ -3,13 +3,13 @@
 
 #include <assert.h>
 #include <errno.h>
-#include <malloc.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "control/arbiter.h"
 #include "control/marker.h"
 #include "control/warm.h"
+#include "util/memory.h"
 #include "util/thread.h"
 
 struct export_entry {
@@ -254,7 +254,7 @@ static void commit(struct exports *exports, struct config *config, struct step *
 
     /* Bookkeeping shrinks with the cache, but the allocator would keep it. */
     if (exports->config.server.cache_bytes < former.server.cache_bytes)
-        malloc_trim(0);
+        memory_trim();
 }
 
 static int apply(struct exports *exports, struct config *config, struct error *error)

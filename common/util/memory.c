@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: BSD-3-Clause */
 #include "util/memory.h"
 
+#include <malloc.h>
+#include <pthread.h>
 #include <sys/mman.h>
 
 #include "util/macros.h"
@@ -13,4 +15,14 @@ void memory_prefer_huge_pages(void *start, size_t bytes)
     if (bytes >= skipped + HUGE_PAGE_BYTES)
         madvise((char *)start + skipped, round_down(bytes - skipped, HUGE_PAGE_BYTES),
                 MADV_HUGEPAGE);
+}
+
+void memory_trim(void)
+{
+    /* Where another allocator has replaced glibc's, the first trim sets glibc's up, and that is not
+     * safe from two threads at once. */
+    static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+    pthread_mutex_lock(&mutex);
+    malloc_trim(0);
+    pthread_mutex_unlock(&mutex);
 }
