@@ -2,10 +2,10 @@
 #include "util/memory.h"
 
 #include <malloc.h>
-#include <pthread.h>
 #include <sys/mman.h>
 
 #include "util/macros.h"
+#include "util/thread.h"
 
 #define HUGE_PAGE_BYTES (2 * MIB)
 
@@ -22,7 +22,6 @@ void memory_trim(void)
     /* Where another allocator has replaced glibc's, the first trim sets glibc's up, and that is not
      * safe from two threads at once. */
     static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
-    pthread_mutex_lock(&mutex);
+    LOCK_SCOPE(&mutex);
     malloc_trim(0);
-    pthread_mutex_unlock(&mutex);
 }

@@ -197,9 +197,7 @@ static void show_remaining_logs(void)
 {
     enum { TAIL_BYTES = 16384 };
     glob_t logs = {0};
-    char pattern[sizeof run_folder + sizeof "/*/*log"];
-    snprintf(pattern, sizeof pattern, "%s/*/*log", run_folder);
-    glob(pattern, 0, NULL, &logs);
+    glob(text("%s/*/*log", run_folder), 0, NULL, &logs);
     for (size_t i = 0; i < logs.gl_pathc; i++) {
         FILE *log = fopen(logs.gl_pathv[i], "re");
         if (!log)
